@@ -1,0 +1,38 @@
+//! The `clearing` command line.
+
+mod failure;
+mod fit;
+mod output;
+mod rates;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use failure::Failure;
+
+/// The risk engine of a derivatives clearing house.
+#[derive(Debug, Parser)]
+#[command(name = "clearing", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    #[command(flatten)]
+    Fit(fit::Command),
+    /// Compute rouble rates from files, with no server
+    #[command(subcommand)]
+    Rates(rates::Command),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Fit(command) => fit::run(command),
+        Command::Rates(command) => rates::run(command),
+    };
+    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}

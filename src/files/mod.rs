@@ -1,0 +1,5 @@
+//! Readers and writers of users' files. All tables come in through [`table`].
+
+pub(crate) mod options;
+pub(crate) mod rates;
+pub(crate) mod table;

@@ -1,0 +1,5 @@
+//! The `clearing` command.
+
+fn main() -> std::process::ExitCode {
+    clearing_engine::cli::main()
+}

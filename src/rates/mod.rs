@@ -1,0 +1,1 @@
+//! Rouble benchmark rates.
