@@ -3,5 +3,6 @@
 pub mod cli;
 mod files;
 pub mod market;
+pub mod proto;
 pub mod rates;
 pub mod vol;
