@@ -11,13 +11,20 @@ fn main() -> Result<(), Box<dyn Error>> {
     files.sort();
 
     // Reflection describes the API alone, not the journal or the etcd client.
-    let api = files.iter().filter(|file| file.starts_with("proto/clearing/v1"));
+    let api = files
+        .iter()
+        .filter(|file| file.starts_with("proto/clearing/v1"));
     let mut compiler = protox::Compiler::new(["proto"])?;
-    compiler.include_imports(true).include_source_info(true).open_files(api)?;
+    compiler
+        .include_imports(true)
+        .include_source_info(true)
+        .open_files(api)?;
     let descriptors = PathBuf::from(env::var("OUT_DIR")?).join("api_descriptors.bin");
     fs::write(descriptors, compiler.encode_file_descriptor_set())?;
 
-    tonic_prost_build::configure().btree_map(".").compile_fds(protox::compile(&files, ["proto"])?)?;
+    tonic_prost_build::configure()
+        .btree_map(".")
+        .compile_fds(protox::compile(&files, ["proto"])?)?;
     Ok(())
 }
 
@@ -26,7 +33,10 @@ fn collect(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
         let path = entry?.path();
         if path.is_dir() {
             collect(&path, files)?;
-        } else if path.extension().is_some_and(|extension| extension == "proto") {
+        } else if path
+            .extension()
+            .is_some_and(|extension| extension == "proto")
+        {
             files.push(path);
         }
     }

@@ -5,4 +5,5 @@ mod files;
 pub mod market;
 pub mod proto;
 pub mod rates;
+pub mod risk;
 pub mod vol;
