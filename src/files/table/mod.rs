@@ -1,1 +1,210 @@
-//! table
+//! The one reader behind every table that a user hands in, and the CSV writer.
+//!
+//! A reader names the columns that it cannot do without, asks for each column with its type, and
+//! then maps the rows. Encoding, separator, header, decimal mark and date order are worked out here.
+//!
+//! ```ignore
+//! const DATE: Names = &["date", "tradedate"];
+//! let mut table = Table::open(path, hints, &[DATE])?;
+//! let date = table.column::<Date>(DATE);
+//! let price = table.column::<Decimal>(&["price"]);
+//! let prices = table.rows(|row| {
+//!     // Read every cell before the first `?`, so that all of a row's faults are reported.
+//!     let (date, price) = (row.required(date), row.optional(price));
+//!     Some((date?, price))
+//! })?;
+//! ```
+
+mod cell;
+mod date;
+mod decode;
+mod grid;
+mod header;
+mod hints;
+mod number;
+mod row;
+#[cfg(test)]
+mod tests;
+mod workbook;
+mod write;
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use crate::market::{Fault, FaultKind, Faults};
+pub(crate) use cell::{Cell, FromCell, Percent, Refusal};
+use cell::{Notation, Style};
+use header::Block;
+pub(crate) use hints::Hints;
+pub(crate) use row::{Column, Row};
+pub(crate) use write::{is_number, write_csv};
+
+/// Largest file, and the most that a workbook may unpack to.
+const MAX_FILE_BYTES: usize = 128 << 20;
+/// Most rows in a file or a sheet.
+const MAX_ROWS: usize = 3_000_000;
+/// Most cells in a row.
+const MAX_COLUMNS: usize = 1024;
+/// Most cells in a file or a sheet.
+const MAX_CELLS: usize = 20_000_000;
+/// Reading stops after this many faults.
+const MAX_FAULTS: usize = 50;
+
+/// What a column may be called: its own name first, then aliases in order of preference.
+/// Letter case, spaces, `_` and `-` do not count.
+pub(crate) type Names<'a> = &'a [&'a str];
+
+/// One table of a file: a header and the rows below it.
+#[derive(Debug)]
+pub(crate) struct Table {
+    block: Block,
+    hints: Hints,
+    /// Whether each column has been asked for, by position.
+    used: Vec<bool>,
+    /// Faults of the header, reported with those of the rows.
+    faults: Faults,
+}
+
+impl Table {
+    /// Reads the table that has all the `required` columns. The path `-` is standard input.
+    pub(crate) fn open(path: &Path, hints: &Hints, required: &[Names]) -> Result<Self, Faults> {
+        let name = match path.to_string_lossy() {
+            name if name == "-" => "standard input".to_owned(),
+            name => name.replace(char::is_control, "\u{fffd}"),
+        };
+        let bytes = read_bytes(path)
+            .map_err(|error| Fault::invalid(&name, "", format!("cannot be read: {error}")))?;
+        Self::from_bytes(&name, bytes, hints, required)
+    }
+
+    /// Like [`open`](Self::open), for content that messages will call `name`.
+    pub(crate) fn from_bytes(
+        name: &str,
+        bytes: Vec<u8>,
+        hints: &Hints,
+        required: &[Names],
+    ) -> Result<Self, Faults> {
+        if bytes.len() > MAX_FILE_BYTES {
+            return Err(too_large(name).into());
+        }
+        let block = if bytes.starts_with(workbook::SIGNATURE) {
+            workbook::find_table(name, &bytes, hints, required)?
+        } else {
+            let text = decode::decode(name, bytes, hints.encoding)?;
+            header::find_in_text(name, text, hints, required)?
+        };
+        Ok(Self {
+            used: vec![false; block.header.len()],
+            block,
+            hints: hints.clone(),
+            faults: Faults::default(),
+        })
+    }
+
+    /// The file, and the sheet if there is one, as messages name them.
+    pub(crate) fn name(&self) -> &str {
+        &self.block.name
+    }
+
+    /// The column with one of these names. One that the file lacks reads as empty in every row.
+    pub(crate) fn column<'n, T: FromCell>(&mut self, names: Names<'n>) -> Column<'n, T> {
+        let positions = self.block.positions(names);
+        if let [first, second, ..] = positions[..] {
+            let rule = format!(
+                "is the name of both column {} and column {}",
+                first + 1,
+                second + 1
+            );
+            let place = format!("{}, line {}, header", self.name(), self.block.header_line());
+            self.faults
+                .add(Fault::invalid(place, self.block.title(first), rule));
+        }
+        let position = positions.first().copied();
+        let style = position.map_or_else(Style::default, |position| {
+            let mut style = Style::default();
+            match T::NOTATION {
+                Notation::Text => {}
+                Notation::Number => {
+                    style.marks = number::settle(&self.block, position, self.hints.decimal_mark);
+                }
+                Notation::Date => {
+                    style.order = date::settle(&self.block, position, self.hints.date_order);
+                }
+            }
+            self.used[position] = true;
+            style
+        });
+        Column::new(names.first().copied().unwrap_or_default(), position, style)
+    }
+
+    /// The names of the columns that nothing has asked for, as the file spells them.
+    pub(crate) fn unused_columns(&self) -> Vec<&str> {
+        (0..self.used.len())
+            .filter(|&position| !self.used[position])
+            .map(|position| self.block.title(position))
+            .filter(|title| !title.is_empty())
+            .collect()
+    }
+
+    /// Maps every row, or gives the faults of all of them. A row that gives `None` with no fault is
+    /// left out. A table with no rows is refused.
+    pub(crate) fn rows<'t, R>(
+        &'t self,
+        read: impl FnMut(&mut Row<'t>) -> Option<R>,
+    ) -> Result<Vec<R>, Faults> {
+        if self.block.rows.is_empty() {
+            return Err(Fault::invalid(self.name(), "", "has a header but no rows").into());
+        }
+        self.rows_or_none(read)
+    }
+
+    /// Like [`rows`](Self::rows), for a table that may be empty.
+    pub(crate) fn rows_or_none<'t, R>(
+        &'t self,
+        mut read: impl FnMut(&mut Row<'t>) -> Option<R>,
+    ) -> Result<Vec<R>, Faults> {
+        let mut row = Row::new(&self.block, self.faults.clone());
+        let mut values = Vec::with_capacity(self.block.rows.len());
+        for &record in &self.block.rows {
+            if row.stops_before(record) {
+                break;
+            }
+            if row.move_to(record) {
+                values.extend(read(&mut row));
+            }
+        }
+        row.finish().map(|()| values)
+    }
+
+    /// A fault found after the rows were read, at a line that [`Row::line`] gave.
+    pub(crate) fn fault(
+        &self,
+        line: u32,
+        column: &str,
+        value: impl Display,
+        rule: impl Into<String>,
+    ) -> Fault {
+        Fault::invalid(self.block.place(line, column), value, rule)
+    }
+}
+
+/// Reads one byte more than the limit at most, so that an endless input ends too.
+fn read_bytes(path: &Path) -> io::Result<Vec<u8>> {
+    let limit = MAX_FILE_BYTES as u64 + 1;
+    let mut bytes = Vec::new();
+    if path == Path::new("-") {
+        io::stdin().lock().take(limit).read_to_end(&mut bytes)?;
+    } else {
+        let file = File::open(path)?;
+        bytes.reserve(file.metadata()?.len().min(limit) as usize + 1);
+        file.take(limit).read_to_end(&mut bytes)?;
+    }
+    Ok(bytes)
+}
+
+fn too_large(name: &str) -> Fault {
+    let rule = format!("holds more than the limit of {} MiB", MAX_FILE_BYTES >> 20);
+    Fault::new(FaultKind::Limit, name, "", rule)
+}

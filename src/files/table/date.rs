@@ -1,0 +1,196 @@
+//! Dates and times as people write them. The order of day and month is settled for a whole column.
+
+use jiff::civil::{Date, DateTime, Time};
+use jiff::tz::Offset;
+
+use super::cell::Refusal;
+use super::header::Block;
+use super::hints::DateOrder::{self, DayFirst, MonthFirst};
+
+const NOT_A_DATE: Refusal = Refusal::Wrong("is not a date such as 2026-01-31 or 31.01.2026");
+const NOT_A_TIME: Refusal = Refusal::Wrong("is not a time such as 11:30 or 11:30:01");
+const TWO_READINGS: Refusal = Refusal::Doubt(
+    "could have the day or the month first, and the file does not show which: \
+     give --date-order day-first or --date-order month-first",
+);
+/// Moscow time, which has no summer time.
+const EXCHANGE_OFFSET: Offset = Offset::constant(3);
+/// Years of two digits run from 1970 to 2069.
+const FIRST_SHORT_YEAR: i16 = 70;
+
+/// The order of a column's dates that end with the year.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Order {
+    settled: Option<DateOrder>,
+    /// The user's word holds for dates with dots too, which otherwise have the day first.
+    is_given: bool,
+}
+
+enum Written {
+    YearFirst(i16, i8, i8),
+    YearLast {
+        first: i8,
+        second: i8,
+        year: i16,
+        has_dots: bool,
+    },
+}
+
+/// The column's own dates decide, by majority so that the odd one out gets the message; failing
+/// that, the rest of the table, if it is of one mind.
+pub(super) fn settle(block: &Block, position: usize, hint: Option<DateOrder>) -> Order {
+    let settled = hint.or_else(|| match votes(block, position..position + 1) {
+        [0, 0, 0] => None,
+        [0, 0, _] => match votes(block, 0..block.header.len()) {
+            [day, 0, _] if day > 0 => Some(DayFirst),
+            [0, month, _] if month > 0 => Some(MonthFirst),
+            _ => None,
+        },
+        [day, month, _] => Some(if month > day { MonthFirst } else { DayFirst }),
+    });
+    Order {
+        settled,
+        is_given: hint.is_some(),
+    }
+}
+
+/// How many dates must have the day first, how many the month, and how many could have either.
+fn votes(block: &Block, positions: std::ops::Range<usize>) -> [usize; 3] {
+    let mut votes = [0; 3];
+    for (_, text) in positions.flat_map(|position| block.column(position)) {
+        if let Some(Written::YearLast {
+            first,
+            second,
+            has_dots: false,
+            ..
+        }) = written(split_time(text).0)
+        {
+            match (first, second) {
+                (13.., ..=12) => votes[0] += 1,
+                (..=12, 13..) => votes[1] += 1,
+                _ => votes[2] += 1,
+            }
+        }
+    }
+    votes
+}
+
+/// Spreadsheets and databases add midnight to a date; any other time would be lost, and is refused.
+pub(super) fn date(text: &str, order: Order) -> Result<Date, Refusal> {
+    let (day, clock) = split_time(text);
+    let date = calendar_date(day, order)?;
+    if clock.is_empty() || time(clock) == Ok(Time::midnight()) {
+        Ok(date)
+    } else {
+        Err(Refusal::Wrong("must be a date with no time of day"))
+    }
+}
+
+pub(super) fn date_time(text: &str, order: Order) -> Result<DateTime, Refusal> {
+    let (day, clock) = split_time(text);
+    let date = calendar_date(day, order)?;
+    if clock.is_empty() {
+        return Ok(date.to_datetime(Time::midnight()));
+    }
+    let (clock, offset) = clock.split_at(clock.find(['Z', 'z', '+', '-']).unwrap_or(clock.len()));
+    let moment = date.to_datetime(time(clock.trim_end())?);
+    if offset.is_empty() {
+        return Ok(moment);
+    }
+    let instant: jiff::Timestamp = format!("{moment}{offset}")
+        .parse()
+        .map_err(|_| Refusal::Wrong("has an offset that is not like Z or +03:00"))?;
+    Ok(EXCHANGE_OFFSET.to_datetime(instant))
+}
+
+pub(super) fn time(text: &str) -> Result<Time, Refusal> {
+    let (clock, fraction) = text.split_once(['.', ',']).unwrap_or((text, "0"));
+    let mut parts = clock.split(':').map(|part| number::<i8>(part, 1..=2));
+    let (hour, minute, second) = match (parts.next(), parts.next(), parts.next(), parts.next()) {
+        (Some(Some(hour)), Some(Some(minute)), None, _) if clock == text => (hour, minute, 0),
+        (Some(Some(hour)), Some(Some(minute)), Some(Some(second)), None) => (hour, minute, second),
+        _ => return Err(NOT_A_TIME),
+    };
+    let nanosecond =
+        number::<i32>(fraction, 1..=9).ok_or(NOT_A_TIME)? * 10_i32.pow(9 - fraction.len() as u32);
+    Time::new(hour, minute, second, nanosecond).map_err(|_| NOT_A_TIME)
+}
+
+fn split_time(text: &str) -> (&str, &str) {
+    let (date, time) = text.split_once([' ', 'T']).unwrap_or((text, ""));
+    (date, time.trim_start())
+}
+
+fn calendar_date(text: &str, order: Order) -> Result<Date, Refusal> {
+    let (year, month, day) = match written(text).ok_or(NOT_A_DATE)? {
+        Written::YearFirst(year, month, day) => (year, month, day),
+        Written::YearLast {
+            first,
+            second,
+            year,
+            has_dots,
+        } => {
+            match if has_dots && !order.is_given {
+                Some(DayFirst)
+            } else {
+                order.settled
+            } {
+                Some(DayFirst) if second > 12 => {
+                    return Err(Refusal::Wrong(
+                        "is not a date with the day first, as this column's are",
+                    ));
+                }
+                Some(MonthFirst) if first > 12 => {
+                    return Err(Refusal::Wrong(
+                        "is not a date with the month first, as this column's are",
+                    ));
+                }
+                Some(DayFirst) => (year, second, first),
+                Some(MonthFirst) => (year, first, second),
+                None if first == second => (year, first, second),
+                None => return Err(TWO_READINGS),
+            }
+        }
+    };
+    Date::new(year, month, day).map_err(|_| Refusal::Wrong("is not a day of the calendar"))
+}
+
+fn written(text: &str) -> Option<Written> {
+    let year_first = |year, month, day| {
+        Some(Written::YearFirst(
+            number(year, 4..=4)?,
+            number(month, 1..=2)?,
+            number(day, 1..=2)?,
+        ))
+    };
+    let Some(gap) = text.chars().find(|c| matches!(c, '-' | '.' | '/')) else {
+        return year_first(
+            text.get(..4)?,
+            text.get(4..6)?,
+            text.get(6..).filter(|day| day.len() == 2)?,
+        );
+    };
+    let (first, rest) = text.split_once(gap)?;
+    let (second, third) = rest.split_once(gap)?;
+    if first.len() == 4 {
+        return year_first(first, second, third);
+    }
+    let year = match number(third, 2..=2) {
+        // 26-01-05 may as well begin with the year.
+        Some(_) if gap == '-' => return None,
+        Some(short @ FIRST_SHORT_YEAR..) => 1900 + short,
+        Some(short) => 2000 + short,
+        None => number(third, 4..=4)?,
+    };
+    Some(Written::YearLast {
+        first: number(first, 1..=2)?,
+        second: number(second, 1..=2)?,
+        year,
+        has_dots: gap == '.',
+    })
+}
+
+fn number<T: std::str::FromStr>(text: &str, digits: std::ops::RangeInclusive<usize>) -> Option<T> {
+    let fits = digits.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit());
+    fits.then(|| text.parse().ok())?
+}
