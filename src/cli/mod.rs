@@ -1,8 +1,12 @@
 //! The `clearing` command line.
 
+mod client;
+mod confirm;
 mod failure;
 mod fit;
+mod json;
 mod output;
+mod progress;
 mod rates;
 
 use std::process::ExitCode;
