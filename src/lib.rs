@@ -1,9 +1,13 @@
 //! The risk engine of a derivatives clearing house.
 
+mod api;
 pub mod cli;
+mod engine;
 mod files;
 pub mod market;
 pub mod proto;
 pub mod rates;
 pub mod risk;
+mod telemetry;
 pub mod vol;
+mod wire;

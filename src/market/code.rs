@@ -13,6 +13,41 @@ use super::limits::MAX_CODE_CHARS;
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Code(Arc<str>);
 
+impl Code {
+    /// The known code that `typed` is most likely a slip for: another letter case, or one edit away.
+    pub(crate) fn closest<'a>(
+        typed: &str,
+        known: impl Iterator<Item = &'a Code>,
+    ) -> Option<&'a Code> {
+        let typed = typed
+            .get(..MAX_CODE_CHARS + 2)
+            .unwrap_or(typed)
+            .to_ascii_uppercase();
+        // A single edit leaves the first or the last character alone, which spares most comparisons.
+        let shares_an_end = |code: &&Code| {
+            let ends = |text: &str| {
+                [text.bytes().next(), text.bytes().last()]
+                    .map(|end| end.map(|byte| byte.to_ascii_uppercase()))
+            };
+            code.len().abs_diff(typed.len()) <= 1
+                && ends(code)
+                    .into_iter()
+                    .zip(ends(&typed))
+                    .any(|(ours, theirs)| ours == theirs)
+        };
+        let distances = known.filter(shares_an_end).map(|code| {
+            (
+                strsim::osa_distance(&typed, &code.to_ascii_uppercase()),
+                code,
+            )
+        });
+        distances
+            .min()
+            .filter(|(distance, _)| *distance <= 1)
+            .map(|(_, code)| code)
+    }
+}
+
 impl FromStr for Code {
     type Err = Fault;
 

@@ -54,7 +54,7 @@ pub(crate) fn to_f64(value: Decimal) -> f64 {
 }
 
 /// A finite model factor, zero or more: a share, a rate or an exponent.
-#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Factor(pub(super) f64);
 
 impl Factor {

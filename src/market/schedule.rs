@@ -12,6 +12,7 @@ pub struct Schedule {
     open: Time,
     close: Time,
     sessions: Vec<ScheduledSession>,
+    pub(crate) runs_sessions: bool,
 }
 
 /// One daily clearing session.
@@ -72,6 +73,7 @@ impl Schedule {
             open,
             close,
             sessions,
+            runs_sessions: false,
         }))
     }
 

@@ -81,6 +81,13 @@ pub struct Override {
 }
 
 impl Override {
+    /// Whether it sets nothing.
+    pub fn is_empty(&self) -> bool {
+        self.margin_rates.is_none()
+            && self.interest_risk_rates.is_none()
+            && self.contracts.is_empty()
+    }
+
     /// Writes a lasting override into `parameters`, and returns one that would take it back.
     pub fn write_into(&self, parameters: &mut AssetParameters) -> Self {
         if !self.lasting {

@@ -3,7 +3,7 @@
 use rust_decimal::Decimal;
 
 use super::SessionInputs;
-use crate::market::{AssetDefinition, AssetKind, Contract, to_f64};
+use crate::market::{AssetDefinition, AssetKind, Contract, Fault, to_f64};
 use crate::risk::valuation::{Valuation, dividends_between};
 use crate::risk::{AssetBounds, Explanation, Medians, StepKind, mean};
 
@@ -30,6 +30,28 @@ pub(super) struct Solution {
     pub(super) spot_explanation: Explanation,
     /// Each contract's price before rounding.
     pub(super) contracts: Vec<(f64, Explanation)>,
+}
+
+impl Solution {
+    /// Refuses an overflow on the way, even one that a later limit would hide.
+    pub(super) fn check_finite(&self) -> Result<(), Fault> {
+        let explanations = self
+            .contracts
+            .iter()
+            .map(|(_, explanation)| explanation)
+            .chain([&self.spot_explanation]);
+        match explanations
+            .flat_map(|explanation| &explanation.steps)
+            .find(|step| !step.value.is_finite())
+        {
+            Some(step) => Err(Fault::precondition(
+                "result",
+                step.value,
+                "is out of range; check the rates and terms that lead to it",
+            )),
+            None => Ok(()),
+        }
+    }
 }
 
 impl<'a> Curve<'a> {

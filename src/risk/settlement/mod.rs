@@ -112,6 +112,7 @@ pub fn settle(
     }
     let term_days = term_days(asset, calendar, inputs.date);
     let curve = Curve::new(asset, previous, inputs, &term_days).solve();
+    curve.check_finite()?;
 
     let mut prices = Vec::with_capacity(term_days.len());
     for (contract, (clean, explanation)) in asset.contracts().iter().zip(curve.contracts) {

@@ -1,0 +1,116 @@
+//! The gRPC services. A handler converts its request, calls the engine, and converts the answer.
+
+mod admin;
+mod bounds;
+mod events;
+mod market_data;
+mod overrides;
+mod paging;
+mod reference_data;
+mod sessions;
+mod status;
+
+use std::sync::Arc;
+
+use tonic::service::Routes;
+use tonic::{Request, Response, Status};
+
+use self::paging::Pager;
+use crate::engine::{Caller, Engine, Origin};
+use crate::proto::v1;
+
+/// Bytes in one request.
+pub(crate) const MAX_MESSAGE_BYTES: usize = 32 << 20;
+
+type Reply<T> = Result<Response<T>, Status>;
+
+/// Implements every service, one to a file.
+#[derive(Clone)]
+pub(crate) struct Api {
+    engine: Arc<Engine>,
+    pager: Arc<Pager>,
+}
+
+impl Api {
+    pub(crate) fn new(engine: &Arc<Engine>) -> Self {
+        Self {
+            engine: Arc::clone(engine),
+            pager: Arc::default(),
+        }
+    }
+}
+
+/// The services of `clearing.v1`.
+pub(crate) fn routes(engine: &Arc<Engine>) -> Routes {
+    let api = Api::new(engine);
+    macro_rules! serve {
+        ($($server:ty,)*) => {
+            Routes::default()$(.add_service(<$server>::new(api.clone()).max_decoding_message_size(MAX_MESSAGE_BYTES)))*
+        };
+    }
+    serve![
+        v1::admin_service_server::AdminServiceServer<Api>,
+        v1::bounds_service_server::BoundsServiceServer<Api>,
+        v1::event_service_server::EventServiceServer<Api>,
+        v1::market_data_service_server::MarketDataServiceServer<Api>,
+        v1::override_service_server::OverrideServiceServer<Api>,
+        v1::reference_data_service_server::ReferenceDataServiceServer<Api>,
+        v1::session_service_server::SessionServiceServer<Api>,
+    ]
+}
+
+/// Splits a command's request into its origin and its message. `method` is the RPC's name.
+macro_rules! command {
+    ($method:literal, $request:expr) => {{
+        let caller = $crate::api::caller_of(&$request);
+        let message = $request.into_inner();
+        $crate::api::origin_of(
+            caller,
+            $method,
+            &message,
+            &message.request_id,
+            message.dry_run,
+        )
+        .map(|origin| (origin, message))
+    }};
+}
+use command;
+
+/// The bodies of one kind among an outcome's events.
+macro_rules! bodies {
+    ($outcome:expr, $kind:ident) => {
+        $outcome.bodies().filter_map(|body| match body {
+            $crate::proto::v1::event::Body::$kind(document) => Some(document.clone()),
+            _ => None,
+        })
+    };
+}
+use bodies;
+
+fn caller_of<T>(request: &Request<T>) -> Caller {
+    request
+        .extensions()
+        .get::<Caller>()
+        .cloned()
+        .unwrap_or_else(Caller::anonymous)
+}
+
+fn origin_of(
+    caller: Caller,
+    method: &str,
+    message: &impl prost::Message,
+    request_id: &str,
+    dry_run: bool,
+) -> Result<Origin, Status> {
+    Ok(Origin::new(caller, method, message, request_id, dry_run)?)
+}
+
+/// Runs work that computes or blocks away from tokio's threads, inside the caller's span.
+async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Status> {
+    let span = tracing::Span::current();
+    tokio::task::spawn_blocking(move || span.in_scope(work))
+        .await
+        .map_err(|error| Status::internal(error.to_string()))
+}
