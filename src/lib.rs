@@ -8,6 +8,7 @@ pub mod market;
 pub mod proto;
 pub mod rates;
 pub mod risk;
+mod server;
 mod telemetry;
 pub mod vol;
 mod wire;

@@ -1,5 +1,6 @@
 //! The gRPC services. A handler converts its request, calls the engine, and converts the answer.
 
+pub(crate) mod access;
 mod admin;
 mod bounds;
 mod events;

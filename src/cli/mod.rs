@@ -8,6 +8,8 @@ mod json;
 mod output;
 mod progress;
 mod rates;
+mod serve;
+mod token;
 
 use std::process::ExitCode;
 
@@ -25,6 +27,10 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Run a server
+    Serve(serve::Arguments),
+    /// Make a token for a caller of a server with access control
+    Token(token::Arguments),
     #[command(flatten)]
     Fit(fit::Command),
     /// Compute rouble rates from files, with no server
@@ -35,6 +41,8 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Serve(arguments) => serve::run(arguments),
+        Command::Token(arguments) => token::run(arguments),
         Command::Fit(command) => fit::run(command),
         Command::Rates(command) => rates::run(command),
     };

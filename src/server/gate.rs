@@ -1,0 +1,244 @@
+//! What every gRPC call passes through: access control, the limits on work at once, and telemetry.
+//!
+//! They share one layer because reads are a hot path: a call costs one look-up and one boxed future.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use foldhash::HashMap;
+use futures_util::future::{BoxFuture, ready};
+use http::{HeaderMap, Request, Response};
+use http_body::Frame;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio_util::sync::CancellationToken;
+use tonic::body::Body;
+use tonic::service::Routes;
+use tonic::{Code, Status};
+use tower::Service;
+use tracing::Instrument;
+
+use super::body::Until;
+use super::listener::Peer;
+use super::methods::{self, Method};
+use super::{Settings, StartError};
+use crate::api::access::{Access, Allowed, Credentials, Denial};
+use crate::engine::Refusal;
+use crate::telemetry::{Call, Throttle};
+
+static WARNINGS: Throttle = Throttle::new();
+
+#[derive(Clone)]
+pub(super) struct Gate {
+    routes: Routes,
+    policy: Arc<Policy>,
+}
+
+struct Policy {
+    methods: HashMap<&'static str, Method>,
+    access: Option<Arc<Access>>,
+    /// Each kind of work has its own places, so that a flood of one cannot shut out another.
+    reads: Places,
+    commands: Places,
+    streams: Places,
+    stopping: CancellationToken,
+}
+
+struct Places {
+    free: Arc<Semaphore>,
+    what: &'static str,
+    limit: usize,
+}
+
+impl Places {
+    fn new(what: &'static str, limit: u32) -> Self {
+        Self {
+            free: Arc::new(Semaphore::new(limit as usize)),
+            what,
+            limit: limit as usize,
+        }
+    }
+
+    fn take(&self) -> Result<OwnedSemaphorePermit, Refusal> {
+        Arc::clone(&self.free)
+            .try_acquire_owned()
+            .map_err(|_| Refusal::Overloaded {
+                what: self.what,
+                limit: self.limit,
+            })
+    }
+}
+
+/// What a call that was let in holds while it lasts.
+struct Pass {
+    credentials: Option<Credentials>,
+    _place: Option<OwnedSemaphorePermit>,
+}
+
+impl Gate {
+    pub(super) fn new(
+        routes: Routes,
+        settings: &Settings,
+        access: Option<Arc<Access>>,
+        stopping: CancellationToken,
+    ) -> Result<Self, StartError> {
+        let policy = Policy {
+            methods: methods::by_name().map_err(StartError::other)?,
+            access,
+            reads: Places::new("reads", settings.limits.max_reads),
+            commands: Places::new("commands", settings.limits.max_commands),
+            streams: Places::new("streams", settings.limits.max_streams),
+            stopping,
+        };
+        Ok(Self {
+            routes,
+            policy: Arc::new(policy),
+        })
+    }
+}
+
+impl Policy {
+    fn admit(
+        &self,
+        method: Method,
+        request: &mut Request<Body>,
+        call: &Call,
+    ) -> Result<Pass, Status> {
+        // Health must answer under any load, and what needs no credentials must use up no one's places.
+        if method.allowed == Allowed::Anyone {
+            return Ok(Pass {
+                credentials: None,
+                _place: None,
+            });
+        }
+        let credentials = self
+            .access
+            .as_ref()
+            .map(|access| identify(access, method, request, call))
+            .transpose()?;
+        let places = match (method.is_command(), method.streams_responses) {
+            (true, _) => &self.commands,
+            (false, true) => &self.streams,
+            (false, false) => &self.reads,
+        };
+        Ok(Pass {
+            credentials,
+            _place: Some(places.take()?),
+        })
+    }
+
+    /// Resolves when a stream must end: its caller has lost the right to it, or the server is stopping.
+    fn cut_off(&self, method: Method, pass: &Pass) -> impl Future<Output = Status> + use<> {
+        let revoked = self
+            .access
+            .as_ref()
+            .zip(pass.credentials.clone())
+            .map(|(access, credentials)| access.revoked(credentials, method.allowed));
+        let stopping = self.stopping.clone();
+        async move {
+            tokio::select! {
+                Some(denial) = futures_util::future::OptionFuture::from(revoked) => denial.into(),
+                () = stopping.cancelled() => Status::unavailable("the server is stopping"),
+            }
+        }
+    }
+}
+
+/// Puts the caller into the request, where the handlers find it.
+fn identify(
+    access: &Access,
+    method: Method,
+    request: &mut Request<Body>,
+    call: &Call,
+) -> Result<Credentials, Denial> {
+    let peer = request.extensions().get::<Peer>();
+    let credentials = Credentials::read(
+        request.headers(),
+        peer.and_then(|peer| peer.certificate_names.as_ref()),
+    );
+    let admitted = credentials
+        .and_then(|credentials| Ok((access.admit(&credentials, method.allowed)?, credentials)));
+    let (caller, credentials) = admitted.inspect_err(|denial| {
+        if WARNINGS.allows() {
+            let address = peer.map(|peer| tracing::field::display(peer.address));
+            tracing::warn!(
+                method = method.name,
+                address,
+                cause = denial.to_string(),
+                "a call was denied"
+            );
+        }
+    })?;
+    call.span().record("caller", caller.name.as_str());
+    request.extensions_mut().insert(caller);
+    Ok(credentials)
+}
+
+impl Service<Request<Body>> for Gate {
+    type Response = Response<Body>;
+    type Error = Infallible;
+    type Future = BoxFuture<'static, Result<Response<Body>, Infallible>>;
+
+    fn poll_ready(&mut self, context: &mut Context<'_>) -> Poll<Result<(), Infallible>> {
+        Service::<Request<Body>>::poll_ready(&mut self.routes, context)
+    }
+
+    fn call(&mut self, mut request: Request<Body>) -> Self::Future {
+        let name = request.uri().path().strip_prefix('/').unwrap_or_default();
+        let Some(&method) = self.policy.methods.get(name) else {
+            return refuse(
+                Call::start("unknown", false, &HeaderMap::new()),
+                Status::unimplemented("this server has no such method"),
+            );
+        };
+        let call = Call::start(method.name, method.is_command(), request.headers());
+        let pass = match self.policy.admit(method, &mut request, &call) {
+            Ok(pass) => pass,
+            Err(status) => return refuse(call, status),
+        };
+        if method.streams_requests {
+            let cut = self.policy.cut_off(method, &pass);
+            request =
+                request.map(|body| Body::new(Until::new(body, async { Some(Err(cut.await)) })));
+        }
+        let cut = method
+            .streams_responses
+            .then(|| Box::pin(self.policy.cut_off(method, &pass)));
+        let answering = self.routes.call(request);
+        Box::pin(async move {
+            let response = answering.instrument(call.span().clone()).await?;
+            // A refusal comes in the headers; an answer's status follows its body.
+            call.finish(
+                response
+                    .headers()
+                    .get(Status::GRPC_STATUS)
+                    .map_or(Code::Ok, |code| Code::from_bytes(code.as_bytes())),
+            );
+            Ok(match cut {
+                Some(cut) => response.map(|body| end_with_status(body, cut, pass)),
+                None => response,
+            })
+        })
+    }
+}
+
+fn refuse(call: Call, status: Status) -> <Gate as Service<Request<Body>>>::Future {
+    call.finish(status.code());
+    Box::pin(ready(Ok(status.into_http())))
+}
+
+fn end_with_status(
+    body: Body,
+    cut: impl Future<Output = Status> + Send + 'static,
+    pass: Pass,
+) -> Body {
+    Body::new(Until::new(body, async move {
+        let (status, mut trailers) = (cut.await, HeaderMap::new());
+        drop(pass);
+        Some(
+            status
+                .add_header(&mut trailers)
+                .map(|()| Frame::trailers(trailers)),
+        )
+    }))
+}
