@@ -241,6 +241,7 @@ impl Engine {
         &self,
         decider: impl FnOnce(&mut Draft) -> Result<Option<Command>, Faults> + Send + 'static,
     ) -> Result<Option<Arc<Record>>, Refusal> {
+        let _span = tracing::info_span!("timer").entered();
         let (job, answer) = Job::new(Origin::engine(), None, decider);
         self.submit(Message::Decide(job))?;
         answer.blocking_recv().map_err(|_| Refusal::stopping())?
