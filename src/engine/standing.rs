@@ -115,7 +115,7 @@ impl Engine {
         self.check_in_touch()
     }
 
-    fn check_storage(&self) -> Result<(), Refusal> {
+    pub(crate) fn check_storage(&self) -> Result<(), Refusal> {
         self.standing.failure.get().map_or(Ok(()), |cause| {
             Err(Refusal::Unavailable(format!("storage has failed: {cause}")))
         })

@@ -31,7 +31,7 @@ impl Default for Options {
             clock: Some(market::opening_time()),
             arguments: Vec::new(),
         }
-        .set("engine.max_feed_silence", "100000h")
+        .set("engine.max_feed_silence", "8000h")
     }
 }
 
