@@ -19,8 +19,20 @@ fn main() -> Result<(), Box<dyn Error>> {
         .include_imports(true)
         .include_source_info(true)
         .open_files(api)?;
-    let descriptors = PathBuf::from(env::var("OUT_DIR")?).join("api_descriptors.bin");
-    fs::write(descriptors, compiler.encode_file_descriptor_set())?;
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(
+        out.join("api_descriptors.bin"),
+        compiler.encode_file_descriptor_set(),
+    )?;
+
+    // An audit shows records by the names of their fields.
+    compiler
+        .include_source_info(false)
+        .open_file("proto/clearing/journal/v1/record.proto")?;
+    fs::write(
+        out.join("journal_descriptors.bin"),
+        compiler.encode_file_descriptor_set(),
+    )?;
 
     tonic_prost_build::configure()
         .btree_map(".")

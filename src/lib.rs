@@ -9,6 +9,7 @@ pub mod proto;
 pub mod rates;
 pub mod risk;
 mod server;
+mod store;
 mod telemetry;
 pub mod vol;
 mod wire;

@@ -4,12 +4,14 @@ pub(crate) mod access;
 mod admin;
 mod bounds;
 mod events;
+pub(crate) mod history;
 mod market_data;
 mod overrides;
 mod paging;
 mod reference_data;
 mod sessions;
 mod status;
+pub(crate) mod storage;
 
 use std::sync::Arc;
 

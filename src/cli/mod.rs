@@ -2,6 +2,7 @@
 
 mod client;
 mod confirm;
+mod data;
 mod failure;
 mod fit;
 mod json;
@@ -36,6 +37,8 @@ enum Command {
     /// Compute rouble rates from files, with no server
     #[command(subcommand)]
     Rates(rates::Command),
+    #[command(flatten)]
+    Data(data::Command),
 }
 
 /// Runs the command that the process's arguments name.
@@ -45,6 +48,7 @@ pub fn main() -> ExitCode {
         Command::Token(arguments) => token::run(arguments),
         Command::Fit(command) => fit::run(command),
         Command::Rates(command) => rates::run(command),
+        Command::Data(command) => data::run(command),
     };
     outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
 }

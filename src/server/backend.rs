@@ -9,38 +9,7 @@ use tonic::service::Routes;
 use super::{Settings, StartError};
 use crate::api;
 use crate::engine::{Clock, Engine, Standing};
-use crate::engine::{Log, LogError, State};
-use crate::proto::journal::Record;
-
-/// Keeps the records in memory only.
-#[derive(Default)]
-struct Store(parking_lot::Mutex<Vec<Arc<Record>>>);
-
-impl Log for Store {
-    fn append(&self, records: &[Arc<Record>]) -> Result<(), LogError> {
-        self.0.lock().extend_from_slice(records);
-        Ok(())
-    }
-    fn applied(&self, _state: &Arc<State>) {}
-    fn read(&self, after: u64, max_records: usize) -> Result<Vec<Record>, LogError> {
-        Ok(self
-            .0
-            .lock()
-            .iter()
-            .skip(after as usize)
-            .take(max_records)
-            .map(|record| Record::clone(record))
-            .collect())
-    }
-    fn find_request(&self, request_id: &str) -> Result<Option<u64>, LogError> {
-        Ok(self
-            .0
-            .lock()
-            .iter()
-            .find(|record| record.request_id == request_id)
-            .map(|record| record.sequence))
-    }
-}
+use crate::store::Store;
 
 pub(super) struct Backend {
     engine: Arc<Engine>,
@@ -55,7 +24,8 @@ impl Backend {
     ) -> Result<Self, StartError> {
         let settings = settings.clone();
         let opening = spawn_blocking(move || {
-            let (store, state) = (Store::default(), State::default());
+            let (store, state) =
+                Store::open(&settings.data_dir, &settings.storage).map_err(StartError::other)?;
             let store = Arc::new(store);
             let clock = settings
                 .simulated_clock
@@ -82,6 +52,8 @@ impl Backend {
     /// The services of the API, with those that read the store.
     pub(super) fn routes(&self) -> Routes {
         api::routes(&self.engine)
+            .add_service(api::history::service(&self.engine, &self.store))
+            .add_service(api::storage::service(&self.engine, &self.store))
     }
 
     /// Takes no more commands and finishes those that are queued. The listeners are still open.
@@ -92,6 +64,6 @@ impl Backend {
 
     /// Closes the data folder, once no call needs it.
     pub(super) async fn close(self) {
-        let _ = spawn_blocking(move || drop(self.store)).await;
+        let _ = spawn_blocking(move || self.store.close()).await;
     }
 }

@@ -12,6 +12,7 @@ pub(crate) use self::sources::{Assignment, read};
 use crate::engine::EngineSettings;
 use crate::engine::options::VolatilitySettings;
 use crate::market::{Fault, Faults};
+use crate::store::StoreOptions;
 use crate::telemetry::{LogSettings, TelemetrySettings};
 
 /// A server's settings. Each field is a key or a section of the settings file.
@@ -34,6 +35,7 @@ pub(crate) struct Settings {
     pub(crate) limits: Limits,
     pub(crate) engine: EngineLimits,
     pub(crate) volatility: VolatilitySettings,
+    pub(crate) storage: StoreOptions,
     pub(crate) log: LogSettings,
     pub(crate) telemetry: TelemetrySettings,
 }
@@ -52,6 +54,7 @@ impl Default for Settings {
             limits: Limits::default(),
             engine: EngineLimits::default(),
             volatility: VolatilitySettings::default(),
+            storage: StoreOptions::default(),
             log: LogSettings::default(),
             telemetry: TelemetrySettings::default(),
         }
@@ -140,6 +143,7 @@ impl Settings {
             self.telemetry.export_interval,
         ));
         faults.keep(self.check_counts());
+        faults.keep_under("storage", self.storage.check());
         faults.keep_under("telemetry", self.telemetry.check());
         faults.check()
     }
