@@ -6,6 +6,8 @@
 mod compare;
 #[path = "conformance/futures/mod.rs"]
 mod futures;
+#[path = "conformance/rates.rs"]
+mod rates;
 mod support;
 
 use std::path::{Path, PathBuf};
@@ -59,6 +61,9 @@ async fn run(file: PathBuf) -> Outcome {
         .to_string_lossy();
     match &*family {
         "sessions" | "shifts" | "overrides" | "monitoring" => futures::run(read(&file)?).await,
+        "rusfar" => rates::rusfar(read(&file)?).await,
+        "key_rate" => rates::key_rate(read(&file)?).await,
+        "forecast" => rates::forecast(read(&file)?).await,
         unknown => Err(format!("{unknown} is not a known family")),
     }
 }

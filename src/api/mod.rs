@@ -8,6 +8,7 @@ pub(crate) mod history;
 mod market_data;
 mod overrides;
 mod paging;
+mod rates;
 mod reference_data;
 mod sessions;
 mod status;
@@ -57,6 +58,7 @@ pub(crate) fn routes(engine: &Arc<Engine>) -> Routes {
         v1::event_service_server::EventServiceServer<Api>,
         v1::market_data_service_server::MarketDataServiceServer<Api>,
         v1::override_service_server::OverrideServiceServer<Api>,
+        v1::rates_service_server::RatesServiceServer<Api>,
         v1::reference_data_service_server::ReferenceDataServiceServer<Api>,
         v1::session_service_server::SessionServiceServer<Api>,
     ]

@@ -32,6 +32,16 @@ pub(super) struct Page<T> {
     pub(super) next_token: String,
 }
 
+/// The most items that a request's `page_size` allows.
+pub(super) fn page_size(asked: u32) -> Result<usize, Fault> {
+    Fault::check_limit("page_size", asked as usize, MAX_PAGE_SIZE)?;
+    Ok(if asked == 0 {
+        DEFAULT_PAGE_SIZE
+    } else {
+        asked as usize
+    })
+}
+
 #[derive(Default)]
 pub(super) struct Pager {
     pinned: Mutex<VecDeque<Arc<State>>>,
@@ -45,12 +55,7 @@ impl Pager {
         request: &PageRequest,
         items_of: impl Fn(&State, &AssetState) -> Items,
     ) -> Result<Page<T>, Faults> {
-        Fault::check_limit("page_size", request.size as usize, MAX_PAGE_SIZE)?;
-        let size = if request.size == 0 {
-            DEFAULT_PAGE_SIZE
-        } else {
-            request.size as usize
-        };
+        let size = page_size(request.size)?;
         let (state, after) = self.resume(current, request.token)?;
         let named = read_list(request.assets, MAX_ASSETS, |code| {
             state.asset("", code).map(|asset| asset.code())
@@ -86,7 +91,7 @@ impl Pager {
         })
     }
 
-    fn pin(&self, state: &Arc<State>) -> u64 {
+    pub(super) fn pin(&self, state: &Arc<State>) -> u64 {
         let mut pinned = self.pinned.lock();
         pinned.retain(|other| other.sequence() != state.sequence());
         pinned.truncate(MAX_PINNED_STATES - 1);
@@ -95,7 +100,7 @@ impl Pager {
     }
 
     /// The state that a token belongs to, and the code after which its page starts.
-    fn resume<'a>(
+    pub(super) fn resume<'a>(
         &self,
         current: Arc<State>,
         token: &'a str,

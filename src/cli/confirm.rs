@@ -207,7 +207,7 @@ impl Changes {
 }
 
 /// Says how far a number moves, if that is unusually far.
-fn remark_on_size(before: &str, after: &str) -> Option<String> {
+pub(super) fn remark_on_size(before: &str, after: &str) -> Option<String> {
     let (before, after) = (before.parse::<f64>().ok()?, after.parse::<f64>().ok()?);
     let factor = (after / before).abs();
     if before == 0.0 || !factor.is_finite() {

@@ -34,7 +34,7 @@ enum Command {
     Token(token::Arguments),
     #[command(flatten)]
     Fit(fit::Command),
-    /// Compute rouble rates from files, with no server
+    /// Rouble rates: RUSFAR, key-rate probabilities and forecasts
     #[command(subcommand)]
     Rates(rates::Command),
     #[command(flatten)]

@@ -82,6 +82,18 @@ impl TextTable {
         self.rows.push(row);
     }
 
+    /// The same cells with rows and columns swapped. `labels` has one for each column, in place of its name.
+    pub fn turned(&self, labels: &[&str]) -> Self {
+        let mut lines = labels.iter().enumerate().map(|(column, &label)| {
+            let cells = self.rows.iter().map(|row| row[column].clone());
+            std::iter::once(label.to_owned()).chain(cells).collect()
+        });
+        Self {
+            header: lines.next().unwrap_or_default(),
+            rows: lines.collect(),
+        }
+    }
+
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
         let layout: Vec<_> = (0..self.header.len())
             .map(|column| self.layout(column))

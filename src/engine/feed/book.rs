@@ -119,6 +119,10 @@ impl Book {
         self.pressed.iter().map(|number| &self.instruments[number])
     }
 
+    pub(super) fn is_repo(&self, number: Number) -> bool {
+        self.instruments[&number].listing.kind == Kind::Repo
+    }
+
     pub(super) fn number_of(&self, name: &str) -> Option<Number> {
         self.numbers.get(name).copied()
     }

@@ -8,6 +8,7 @@ use super::listing::Listing;
 use crate::market::{Fault, FaultKind, Price};
 use crate::proto::v1::market_event::Kind;
 use crate::proto::v1::{self, MarketEvent, Segment, Side};
+use crate::rates::{check_rate, check_volume};
 use crate::risk::Sample;
 use crate::wire::{read_enum, read_time};
 
@@ -76,6 +77,7 @@ impl Intake<'_> {
             self.max_orders,
         )?;
         let number = self.instrument(&add.instrument)?;
+        self.check_lot(number, price, volume)?;
         let order = Order {
             id: add.order_id,
             price,
@@ -121,6 +123,12 @@ impl Intake<'_> {
             .map(|text| read_price("price", text))
             .transpose()?;
         let volume = change.volume.map(read_volume).transpose()?;
+        let old = *self.book.order_at(place);
+        self.check_lot(
+            place.instrument,
+            price.unwrap_or(old.price),
+            volume.unwrap_or(old.volume),
+        )?;
         let order = self.book.order_at(place);
         order.volume = volume.unwrap_or(order.volume);
         if let Some(price) = price.filter(|&price| price != order.price) {
@@ -151,6 +159,7 @@ impl Intake<'_> {
             volume: read_volume(message.volume)?,
         };
         let number = self.instrument(&message.instrument)?;
+        self.check_lot(number, trade.price, trade.volume)?;
         if message.negotiated {
             Ok(())
         } else {
@@ -185,6 +194,15 @@ impl Intake<'_> {
             .or_insert((time, sample));
         if latest.0 <= time {
             *latest = (time, sample);
+        }
+        Ok(())
+    }
+
+    /// Repo takes only what a fixing can, so that nothing is dropped unseen later.
+    fn check_lot(&self, number: Number, rate: Price, volume: u64) -> Result<(), Fault> {
+        if self.book.is_repo(number) {
+            check_rate("price", rate.get())?;
+            check_volume("volume", volume.into())?;
         }
         Ok(())
     }

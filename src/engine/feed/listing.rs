@@ -3,8 +3,7 @@
 use crate::engine::State;
 use crate::market::{Code, Fault, Price};
 use crate::proto::v1::Segment;
-
-const REPO_TENORS: [&str; 6] = ["ON", "1W", "2W", "1M", "2M", "3M"];
+use crate::rates::RepoTenor;
 
 /// What an instrument is.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -55,11 +54,13 @@ impl Listing {
                     .ok_or_else(|| unknown("a known contract"))?
                     .code(),
             )),
-            ["REPO", tenor] if REPO_TENORS.contains(&tenor) => Ok(Self {
-                name: name.to_owned(),
-                kind: Kind::Repo,
-                asset: None,
-            }),
+            ["REPO", tenor] if RepoTenor::ALL.iter().any(|known| known.name() == tenor) => {
+                Ok(Self {
+                    name: name.to_owned(),
+                    kind: Kind::Repo,
+                    asset: None,
+                })
+            }
             [series, right @ ("C" | "P"), strike] => {
                 let asset = state
                     .find_series(series)

@@ -75,6 +75,11 @@ fn votes(block: &Block, positions: std::ops::Range<usize>) -> [usize; 3] {
     votes
 }
 
+/// Reads a date on the command line, which has no column to settle the order of day and month.
+pub(crate) fn parse_date(text: &str) -> Result<Date, &'static str> {
+    calendar_date(text, Order::default()).map_err(|_| "not a date such as 2026-01-31 or 31.01.2026")
+}
+
 /// Spreadsheets and databases add midnight to a date; any other time would be lost, and is refused.
 pub(super) fn date(text: &str, order: Order) -> Result<Date, Refusal> {
     let (day, clock) = split_time(text);

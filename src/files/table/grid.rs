@@ -16,6 +16,9 @@ pub(super) enum Stored {
     Percentage,
 }
 
+/// Where a cell starts and ends in the text.
+type Span = (u32, u32);
+
 /// A row that is not empty.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Record {
@@ -37,7 +40,7 @@ pub(super) struct Grid {
     /// The source, followed by the cells that had to be rewritten.
     text: String,
     source_bytes: usize,
-    cells: Vec<(u32, u32)>,
+    cells: Vec<Span>,
     /// One for each cell of a sheet; empty for a text file.
     stored: Vec<Stored>,
     pub records: Vec<Record>,
@@ -169,7 +172,7 @@ impl Grid {
             .map_or(0, |last| last.first_cell as usize + last.len())
     }
 
-    fn append(&mut self, text: &str) -> (u32, u32) {
+    fn append(&mut self, text: &str) -> Span {
         let start = self.text.len();
         self.text.push_str(text);
         (start as u32, self.text.len() as u32)
@@ -204,7 +207,7 @@ impl Grid {
         &mut self,
         cursor: &mut Cursor,
         separator: u8,
-    ) -> Result<Option<((u32, u32), usize)>, Fault> {
+    ) -> Result<Option<(Span, usize)>, Fault> {
         let source = &self.text[..self.source_bytes];
         let Some(inside) = source[cursor.offset..]
             .trim_start_matches(' ')

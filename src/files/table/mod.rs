@@ -34,8 +34,9 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use crate::market::{Fault, FaultKind, Faults};
-pub(crate) use cell::{Cell, FromCell, Percent, Refusal};
-use cell::{Notation, Style};
+use cell::Style;
+pub(crate) use cell::{Cell, FromCell, Notation, Percent, Refusal};
+pub(crate) use date::parse_date;
 use header::Block;
 pub(crate) use hints::Hints;
 pub(crate) use row::{Column, Row};

@@ -85,6 +85,24 @@ impl<'t> Row<'t> {
         self.read(column, self.cell(column)?)
     }
 
+    /// Like [`required`](Self::required), but `default` in a file that lacks the column.
+    pub(crate) fn required_or<T: FromCell>(
+        &mut self,
+        column: Column<T>,
+        default: T::Value<'t>,
+    ) -> Option<T::Value<'t>> {
+        if column.is_present() {
+            self.required(column)
+        } else {
+            Some(default)
+        }
+    }
+
+    /// Whether the cell holds no value.
+    pub(crate) fn is_blank<T: FromCell>(&self, column: Column<T>) -> bool {
+        self.cell(column).is_none()
+    }
+
     /// Records that the cell breaks `rule`, which is worded to follow its value.
     #[cold]
     pub(crate) fn refuse<T>(&mut self, column: Column<T>, rule: impl Into<String>) {

@@ -1,0 +1,169 @@
+//! `clearing rates rusfar`.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use rust_decimal::Decimal;
+use serde_json::json;
+
+use super::{decimal, figure, rule, tenor};
+use crate::cli::output::{Format, TextTable};
+use crate::cli::{Failure, json};
+use crate::files::rates::{RepoFiles, read_daily_volumes};
+use crate::files::table::Hints;
+use crate::market::Fault;
+use crate::proto::v1::RusfarCalculation;
+use crate::rates::{RepoTenor, check_volume, rusfar};
+use crate::wire::rates::rusfar::{write_rusfar, write_tenor};
+
+/// The columns of [`cells`].
+pub(super) const COLUMNS: [&str; 10] = [
+    "rate",
+    "orders_rate",
+    "trades_rate",
+    "volume",
+    "typical_volume",
+    "trades_weight",
+    "snapshots",
+    "two_sided",
+    "tight_share",
+    "needs_review",
+];
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Examples:
+  clearing rates rusfar --books books.csv --trades trades.csv --volumes volumes.csv
+  clearing rates rusfar --books books.csv --trades trades.csv --tenor 1W --typical-volume 5000000000")]
+#[command(group = clap::ArgGroup::new("market").args(["books", "trades"]).required(true).multiple(true))]
+#[command(group = clap::ArgGroup::new("q").args(["volumes", "typical_volume"]).required(true))]
+pub(in crate::cli) struct Arguments {
+    /// The book whenever it changed: time, side, rate, volume, and optionally tenor
+    #[arg(long, value_name = "FILE")]
+    books: Option<PathBuf>,
+    /// The trades: rate, volume, and optionally time and tenor
+    #[arg(long, value_name = "FILE")]
+    trades: Option<PathBuf>,
+    /// The previous quarter's volumes in the window: date, volume, and optionally tenor
+    #[arg(long, value_name = "FILE")]
+    volumes: Option<PathBuf>,
+    /// Q of a single tenor, instead of --volumes
+    #[arg(long, value_name = "ROUBLES", value_parser = roubles, allow_negative_numbers = true)]
+    typical_volume: Option<Decimal>,
+    /// The one tenor to fix [default: all that the files name, or ON]
+    #[arg(long, value_parser = tenor)]
+    tenor: Option<RepoTenor>,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    hints: Hints,
+}
+
+pub(super) fn roubles(text: &str) -> Result<Decimal, String> {
+    check_volume("", decimal(text)?).map_err(rule)
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
+    let fixings = calculate(arguments)?;
+    let format = arguments.format;
+    let mut table = TextTable::new(["tenor", "fixing"].iter().chain(&COLUMNS));
+    for (tenor, fixing) in &fixings {
+        let absent = if format.csv { "" } else { "none" };
+        let published = [
+            tenor.to_string(),
+            fixing.fixing.as_deref().unwrap_or(absent).to_owned(),
+        ];
+        table.row(published.into_iter().chain(cells(format, fixing)));
+    }
+    let entry = |(tenor, fixing): &(RepoTenor, _)| json!({"tenor": json::word("RepoTenor", write_tenor(*tenor).as_str_name()), "calculation": json::of::<RusfarCalculation>(fixing)});
+    let value: Vec<_> = fixings.iter().map(entry).collect();
+    Ok(format.print_with(&value, &table, |out| write_steps(out, &table))?)
+}
+
+fn calculate(arguments: &Arguments) -> Result<Vec<(RepoTenor, RusfarCalculation)>, Failure> {
+    let unnamed = arguments.tenor.unwrap_or(RepoTenor::Overnight);
+    let mut files = RepoFiles::new(&arguments.hints, unnamed);
+    let books = arguments
+        .books
+        .as_ref()
+        .map(|path| files.read_books(path))
+        .transpose()?
+        .unwrap_or_default();
+    let trades = arguments
+        .trades
+        .as_ref()
+        .map(|path| files.read_trades(path))
+        .transpose()?
+        .unwrap_or_default();
+    let mut tenors: BTreeSet<_> = books.keys().chain(trades.keys()).copied().collect();
+    if arguments.tenor.is_some() || tenors.is_empty() {
+        tenors = [unnamed].into();
+    }
+    let volumes: BTreeMap<_, _> = match (&arguments.volumes, arguments.typical_volume) {
+        (Some(path), _) => read_daily_volumes(path, &arguments.hints, unnamed)?,
+        (None, given) if tenors.len() == 1 => tenors
+            .iter()
+            .map(|&tenor| (tenor, Vec::from_iter(given)))
+            .collect(),
+        (None, _) => {
+            let rule = "is of one tenor, and the files have several: choose one with --tenor, or give --volumes";
+            return Err(Fault::invalid("--typical-volume", "", rule).into());
+        }
+    };
+    let fix = |tenor| {
+        let lacking = || {
+            Fault::invalid(
+                "--volumes",
+                "",
+                format!("has no row of the tenor {tenor}, whose Q is needed"),
+            )
+        };
+        let (books, trades) = (
+            books.get(&tenor).map_or(&[][..], Vec::as_slice),
+            trades.get(&tenor).map_or(&[][..], Vec::as_slice),
+        );
+        let fixing = rusfar(
+            tenor,
+            books,
+            trades,
+            volumes.get(&tenor).ok_or_else(lacking)?,
+        )?;
+        Ok((tenor, write_rusfar(&fixing)))
+    };
+    tenors.into_iter().map(fix).collect()
+}
+
+/// The values that led to a fixing.
+pub(super) fn cells(format: Format, fixing: &RusfarCalculation) -> [String; COLUMNS.len()] {
+    [
+        figure(format, fixing.rate, 6),
+        figure(format, fixing.orders_rate, 6),
+        figure(format, fixing.trades_rate, 6),
+        fixing.volume.clone(),
+        figure(format, fixing.typical_volume, 0),
+        figure(format, fixing.trades_weight, 6),
+        fixing.snapshot_count.to_string(),
+        fixing.two_sided_count.to_string(),
+        figure(format, fixing.tight_share, 3),
+        if fixing.needs_review { "yes" } else { "no" }.to_owned(),
+    ]
+}
+
+/// A column for each tenor fits a terminal, where a row for each would not.
+fn write_steps(out: &mut dyn Write, table: &TextTable) -> io::Result<()> {
+    let labels = [
+        "RUSFAR",
+        "Fixing, %",
+        "R, before rounding",
+        "R_orders, the mean mid",
+        "R_trades",
+        "V, roubles traded",
+        "Q, typical volume",
+        "q = V/(V + Q)",
+        "Snapshots seen",
+        "  with both sides",
+        "  share of those that were tight",
+        "Needs review",
+    ];
+    table.turned(&labels).write(out)
+}

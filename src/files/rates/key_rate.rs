@@ -1,0 +1,109 @@
+//! Quotes of RUONIA futures, the central bank's meetings, and the history of its rates.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use jiff::civil::Date;
+use rust_decimal::Decimal;
+
+use super::{DATE, Keyed};
+use crate::files::table::{Cell, FromCell, Hints, Names, Notation, Percent, Refusal, Table};
+use crate::market::Faults;
+use crate::rates::{Month, check_price, check_rate};
+
+/// `2026-05` or `05.2026`; or any day of the month, which is what a spreadsheet makes of those.
+impl FromCell for Month {
+    type Value<'t> = Self;
+    const NOTATION: Notation = Notation::Date;
+
+    fn from_cell(cell: Cell) -> Result<Self, Refusal> {
+        let written = cell
+            .text
+            .split_once(['-', '.', '/'])
+            .and_then(|(first, second)| {
+                let (year, month) = if first.len() == 4 {
+                    (first, second)
+                } else {
+                    (second, first)
+                };
+                format!("{year}-{month:0>2}").parse().ok()
+            });
+        written
+            .map_or_else(|| Date::from_cell(cell).map(Self::of), Ok)
+            .map_err(|refusal| match refusal {
+                Refusal::Wrong(_) => Refusal::Wrong("is not a month such as 2026-05 or 05.2026"),
+                doubt => doubt,
+            })
+    }
+}
+
+/// The bid and the ask of each month that has both.
+pub(crate) fn read_futures(
+    path: &Path,
+    hints: &Hints,
+) -> Result<BTreeMap<Month, (Decimal, Decimal)>, Faults> {
+    const MONTH: Names = &["month", "contract_month", "месяц"];
+    const SIDES: [Names; 2] = [&["bid", "спрос"], &["ask", "offer", "предложение"]];
+    let mut table = Table::open(path, hints, &[MONTH, SIDES[0], SIDES[1]])?;
+    let month = table.column::<Month>(MONTH);
+    let sides = SIDES.map(|names| table.column::<Decimal>(names));
+    let mut quotes = Keyed::new();
+    table.rows(|row| {
+        let [bid, ask] = sides.map(|side| {
+            // The exchange's exports write a side that is missing as zero.
+            let price = row.optional(side).filter(|price| !price.is_zero())?;
+            row.check(side, check_price(price))
+        });
+        let key = row.required(month)?;
+        quotes.insert(row, month, key, bid.zip(ask));
+        Some(())
+    })?;
+    Ok(quotes
+        .into_entries()
+        .filter_map(|(month, quote)| Some((month, quote?)))
+        .collect())
+}
+
+/// The dates of the meetings, in order.
+pub(crate) fn read_meetings(path: &Path, hints: &Hints) -> Result<Vec<Date>, Faults> {
+    const MEETING: Names = &["date", "meeting", "дата"];
+    let mut table = Table::open(path, hints, &[MEETING])?;
+    let date = table.column::<Date>(MEETING);
+    Ok(BTreeSet::from_iter(table.rows(|row| row.required(date))?)
+        .into_iter()
+        .collect())
+}
+
+pub(crate) fn read_key_rates(
+    path: &Path,
+    hints: &Hints,
+) -> Result<BTreeMap<Date, Decimal>, Faults> {
+    read_history(
+        path,
+        hints,
+        &["key_rate", "rate", "ключевая ставка", "ставка"],
+    )
+}
+
+pub(crate) fn read_ruonia(path: &Path, hints: &Hints) -> Result<BTreeMap<Date, Decimal>, Faults> {
+    read_history(path, hints, &["ruonia", "ruo", "rate", "ставка"])
+}
+
+/// A day with an empty rate had none published, so one file can hold both histories.
+fn read_history(
+    path: &Path,
+    hints: &Hints,
+    names: Names,
+) -> Result<BTreeMap<Date, Decimal>, Faults> {
+    let mut table = Table::open(path, hints, &[DATE, names])?;
+    let date = table.column::<Date>(DATE);
+    let rate = table.column::<Percent>(names);
+    let mut days = Keyed::new();
+    table.rows(|row| {
+        let (day, value) = (row.required(date), row.optional(rate));
+        let value = row.check(rate, check_rate("", value?))?;
+        days.insert(row, date, day?, value);
+        Some(())
+    })?;
+    Ok(days.into_entries().collect())
+}
