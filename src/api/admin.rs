@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tonic::{Request, Response};
 
-use super::{Api, Reply, blocking};
+use super::{Api, Reply, blocking, computing};
 use crate::engine::Role;
 use crate::proto::v1::admin_service_server::AdminService;
 use crate::proto::v1::{
@@ -31,7 +31,7 @@ impl AdminService for Api {
             version: env!("CARGO_PKG_VERSION").to_owned(),
         };
         if request.get_ref().with_state_hash {
-            status.state_hash = Some(blocking(move || state.hash()).await?);
+            status.state_hash = Some(computing(move || state.hash()).await?);
         }
         Ok(Response::new(status))
     }

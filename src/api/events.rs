@@ -5,7 +5,7 @@ use std::sync::Arc;
 use futures_util::stream::{self, BoxStream};
 use tonic::{Request, Response, Status};
 
-use super::{Api, Reply, blocking};
+use super::{Api, Reply, computing};
 use crate::engine::Filter;
 use crate::market::limits::MAX_ASSETS;
 use crate::market::{Code, Faults};
@@ -24,7 +24,7 @@ impl EventService for Api {
         let (engine, request) = (Arc::clone(&self.engine), request.into_inner());
         let filter = read_filter(&request)?;
         let subscription =
-            blocking(move || engine.subscribe(request.after_sequence, filter)).await??;
+            computing(move || engine.subscribe(request.after_sequence, filter)).await??;
         let parts = stream::try_unfold(subscription, async |mut subscription| {
             Ok(Some((subscription.next().await?, subscription)))
         });

@@ -6,7 +6,7 @@ use futures_util::stream::{self, BoxStream, StreamExt};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::paging::PageRequest;
-use super::{Api, Reply, blocking};
+use super::{Api, Reply, blocking, computing};
 use crate::engine::feed::FeedStream;
 use crate::proto::v1::market_data_service_server::MarketDataService;
 use crate::proto::v1::{
@@ -34,7 +34,7 @@ impl MarketDataService for Api {
         request: Request<GetInstrumentStatusRequest>,
     ) -> Reply<GetInstrumentStatusResponse> {
         let (engine, state) = (Arc::clone(&self.engine), self.engine.current()?);
-        blocking(move || {
+        computing(move || {
             let now = engine.now();
             let status =
                 Some(engine.instrument_status(&state, &request.get_ref().instrument, now)?);
@@ -53,7 +53,7 @@ impl MarketDataService for Api {
         request: Request<ListAssetStatusesRequest>,
     ) -> Reply<ListAssetStatusesResponse> {
         let (Api { engine, pager }, state) = (self.clone(), self.engine.current()?);
-        blocking(move || {
+        computing(move || {
             let (
                 now,
                 ListAssetStatusesRequest {

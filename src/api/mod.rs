@@ -14,8 +14,9 @@ mod sessions;
 mod status;
 pub(crate) mod storage;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use tokio::sync::Semaphore;
 use tonic::service::Routes;
 use tonic::{Request, Response, Status};
 
@@ -25,6 +26,8 @@ use crate::proto::v1;
 
 /// Bytes in one request.
 pub(crate) const MAX_MESSAGE_BYTES: usize = 32 << 20;
+/// Reads that may compute at once on a small machine; a larger one allows one for each processor.
+const MIN_COMPUTING_READS: usize = 4;
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -118,4 +121,15 @@ async fn blocking<T: Send + 'static>(
     tokio::task::spawn_blocking(move || span.in_scope(work))
         .await
         .map_err(|error| Status::internal(error.to_string()))
+}
+
+/// Like [`blocking`], for a read. Reads take turns, so that a flood of them leaves threads and
+/// processors for the feed and for commands; one whose caller gives up while it waits costs nothing.
+async fn computing<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Status> {
+    static TURNS: LazyLock<Semaphore> =
+        LazyLock::new(|| Semaphore::new(rayon::current_num_threads().max(MIN_COMPUTING_READS)));
+    let turn = TURNS.acquire().await;
+    blocking(move || (work(), turn).0).await
 }

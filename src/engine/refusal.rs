@@ -29,7 +29,7 @@ pub(crate) enum Refusal {
 }
 
 impl Refusal {
-    pub(super) fn stopping() -> Self {
+    pub(crate) fn stopping() -> Self {
         Self::Unavailable("the server is stopping".to_owned())
     }
 }

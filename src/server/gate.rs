@@ -138,7 +138,7 @@ impl Policy {
         async move {
             tokio::select! {
                 Some(denial) = futures_util::future::OptionFuture::from(revoked) => denial.into(),
-                () = stopping.cancelled() => Status::unavailable("the server is stopping"),
+                () = stopping.cancelled() => Refusal::stopping().into(),
             }
         }
     }
@@ -201,9 +201,9 @@ impl Service<Request<Body>> for Gate {
             request =
                 request.map(|body| Body::new(Until::new(body, async { Some(Err(cut.await)) })));
         }
-        let cut = method
-            .streams_responses
-            .then(|| Box::pin(self.policy.cut_off(method, &pass)));
+        // A stream that is open to anyone holds no place and no right, and ends by itself.
+        let is_guarded = method.streams_responses && method.allowed != Allowed::Anyone;
+        let cut = is_guarded.then(|| Box::pin(self.policy.cut_off(method, &pass)));
         let answering = self.routes.call(request);
         Box::pin(async move {
             let response = answering.instrument(call.span().clone()).await?;

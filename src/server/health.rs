@@ -4,24 +4,35 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::stream::{self, BoxStream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tonic::{Request, Response, Status};
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_server::{Health, HealthServer};
 use tonic_health::pb::{HealthCheckRequest, HealthCheckResponse};
 
 use crate::api::access::RULES;
-use crate::engine::Engine;
+use crate::engine::{Engine, Refusal};
 
 /// The name of a service that is serving only on a ready leader.
 const LEADER: &str = "leader";
 /// Readiness can lapse with nothing happening, as when a lease runs out, so a watch has to look.
 const WATCH_PERIOD: Duration = Duration::from_millis(100);
+/// These calls need no credentials, so they have small limits of their own.
+const MAX_WATCHES: usize = 1_024;
+const MAX_REQUEST_BYTES: usize = 1_024;
 
 pub(super) fn service(engine: &Arc<Engine>) -> HealthServer<impl Health> {
-    HealthServer::new(Readiness(Arc::clone(engine))).max_decoding_message_size(1_024)
+    let readiness = Readiness {
+        engine: Arc::clone(engine),
+        watches: Arc::new(Semaphore::new(MAX_WATCHES)),
+    };
+    HealthServer::new(readiness).max_decoding_message_size(MAX_REQUEST_BYTES)
 }
 
-struct Readiness(Arc<Engine>);
+struct Readiness {
+    engine: Arc<Engine>,
+    watches: Arc<Semaphore>,
+}
 
 fn status(engine: &Engine, service: &str) -> ServingStatus {
     let is_offered = || {
@@ -49,7 +60,7 @@ impl Health for Readiness {
         &self,
         request: Request<HealthCheckRequest>,
     ) -> Result<Response<HealthCheckResponse>, Status> {
-        match status(&self.0, &request.get_ref().service) {
+        match status(&self.engine, &request.get_ref().service) {
             ServingStatus::ServiceUnknown => {
                 Err(Status::not_found("this server has no such service"))
             }
@@ -63,19 +74,49 @@ impl Health for Readiness {
         &self,
         request: Request<HealthCheckRequest>,
     ) -> Result<Response<Self::WatchStream>, Status> {
-        let start = (Arc::clone(&self.0), request.into_inner().service, None);
-        let changes = stream::unfold(start, |(engine, service, sent)| async move {
-            loop {
-                let now = status(&engine, &service);
-                if sent != Some(now) {
-                    return Some((
-                        Ok(HealthCheckResponse { status: now.into() }),
-                        (engine, service, Some(now)),
-                    ));
-                }
-                tokio::time::sleep(WATCH_PERIOD).await;
+        let place =
+            Arc::clone(&self.watches)
+                .try_acquire_owned()
+                .map_err(|_| Refusal::Overloaded {
+                    what: "health watches",
+                    limit: MAX_WATCHES,
+                })?;
+        let watch = Watch {
+            engine: Arc::clone(&self.engine),
+            service: request.into_inner().service,
+            sent: None,
+            _place: place,
+        };
+        Ok(Response::new(Box::pin(stream::unfold(
+            watch,
+            |mut watch| async move {
+                let status = watch.next_change().await?.into();
+                Some((Ok(HealthCheckResponse { status }), watch))
+            },
+        ))))
+    }
+}
+
+struct Watch {
+    engine: Arc<Engine>,
+    service: String,
+    sent: Option<ServingStatus>,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Watch {
+    /// Gives nothing once the server is stopping and the watcher has been told.
+    async fn next_change(&mut self) -> Option<ServingStatus> {
+        loop {
+            let is_stopping = self.engine.stopping().is_cancelled();
+            let now = status(&self.engine, &self.service);
+            if self.sent.replace(now) != Some(now) {
+                return Some(now);
             }
-        });
-        Ok(Response::new(Box::pin(changes)))
+            if is_stopping {
+                return None;
+            }
+            let _ = tokio::time::timeout(WATCH_PERIOD, self.engine.stopping().cancelled()).await;
+        }
     }
 }

@@ -37,9 +37,8 @@ pub(super) fn router(
     pages = match access {
         Some(access) => {
             let sign_ins = Arc::new(SignIns::new(access, settings.tls.is_some()));
-            pages
-                .layer(from_fn_with_state(Arc::clone(&sign_ins), admit))
-                .merge(sign_in::router(sign_ins))
+            let guarded = pages.layer(from_fn_with_state(Arc::clone(&sign_ins), admit));
+            sign_in::router(sign_ins).fallback_service(guarded)
         }
         None if settings.allow_insecure || settings.tls.is_some() => {
             pages.layer(Extension(Caller::anonymous()))

@@ -1,0 +1,267 @@
+//! Arbitrary field values for every method, against a loaded market.
+//!
+//! Purely random requests die at the first check. So each starts as one that the server has
+//! accepted, and has a few fields changed; if it is accepted too, it joins the stock.
+//! `SEEDS=100..200` runs other seeds than the usual ones.
+
+pub mod examples;
+mod mutation;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::process::Command;
+use std::time::Duration;
+
+use clearing_engine::proto::v1::SubscribeRequest;
+use prost_reflect::{DynamicMessage, MethodDescriptor, ReflectMessage, Value};
+use tokio::time::timeout;
+use tonic::{Code, Request, Status};
+
+use self::mutation::Mutator;
+use crate::dynamic;
+use crate::support::{CLEARING, Server};
+
+const CALLS_PER_SEED: usize = 1_500;
+/// A call that takes longer has hung.
+const PATIENCE: Duration = Duration::from_secs(120);
+const REFUSALS: [Code; 6] = [
+    Code::InvalidArgument,
+    Code::NotFound,
+    Code::AlreadyExists,
+    Code::FailedPrecondition,
+    Code::Aborted,
+    Code::OutOfRange,
+];
+
+struct Trial {
+    server: Server,
+    mutator: Mutator,
+    /// The requests to start from, by method.
+    stock: BTreeMap<String, Vec<DynamicMessage>>,
+    sequence: u64,
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn no_request_panics_the_server_or_leaves_a_nan() {
+    let seeds = std::env::var("SEEDS").unwrap_or_else(|_| "0..2".to_owned());
+    let (first, end) = seeds.split_once("..").unwrap();
+    let (methods, mut accepted) = (dynamic::methods(), BTreeSet::new());
+    for seed in first.parse().unwrap()..end.parse().unwrap() {
+        let (mut trial, mut accepted_count) = (Trial::load(seed).await, 0);
+        for _ in 0..CALLS_PER_SEED {
+            let method = trial.pick(&methods);
+            if trial.try_variation(&method).await {
+                accepted.insert(method.name().to_owned());
+                accepted_count += 1;
+            }
+        }
+        println!(
+            "seed {seed}: {accepted_count} of {CALLS_PER_SEED} calls accepted, {} records",
+            trial.sequence
+        );
+        trial.check_state().await;
+    }
+    // Otherwise the requests have drifted from the API, and reach nothing but its first checks.
+    let unreached: Vec<_> = methods
+        .iter()
+        .map(MethodDescriptor::name)
+        .filter(|name| !accepted.contains(*name))
+        .collect();
+    assert!(
+        unreached.len() <= methods.len() / 10,
+        "never accepted: {unreached:?}"
+    );
+}
+
+impl Trial {
+    async fn load(seed: u64) -> Self {
+        let mut trial = Self {
+            server: Server::start(),
+            mutator: Mutator::new(seed),
+            stock: BTreeMap::new(),
+            sequence: 0,
+        };
+        for (name, request) in examples::all() {
+            let answers = trial
+                .call(&dynamic::method(name), &request)
+                .await
+                .unwrap_or_else(|status| panic!("{name}: {status}"));
+            trial.keep(name, request, &answers);
+        }
+        trial.sequence = trial.server.status().await.sequence;
+        trial
+    }
+
+    /// Any method, but more often one whose request has much in it.
+    fn pick(&mut self, methods: &[MethodDescriptor]) -> MethodDescriptor {
+        let size = |method: &&MethodDescriptor| {
+            self.stock
+                .get(method.name())
+                .map_or(0, |stock| prost::Message::encoded_len(&stock[0]))
+        };
+        let drawn = self.mutator.random.usize(1..4);
+        (0..drawn)
+            .map(|_| &methods[self.mutator.random.usize(..methods.len())])
+            .max_by_key(size)
+            .unwrap()
+            .clone()
+    }
+
+    /// Whether the server accepted it.
+    async fn try_variation(&mut self, method: &MethodDescriptor) -> bool {
+        let start = self
+            .stock
+            .get(method.name())
+            .and_then(|stock| self.mutator.random.choice(stock))
+            .cloned();
+        let request = self
+            .mutator
+            .vary(start.unwrap_or_else(|| DynamicMessage::new(method.input())));
+        let outcome = self.call(method, &request).await;
+        let story = || format!("{}: {} {request:?}", self.mutator, method.name());
+        let status = self
+            .server
+            .admin()
+            .get_status(clearing_engine::proto::v1::GetStatusRequest::default())
+            .await;
+        let status = status
+            .unwrap_or_else(|_| panic!("the server died of {}", story()))
+            .into_inner();
+        assert_eq!(status.problem, None, "{}", story());
+        let is_dry_run = request
+            .get_field_by_name("dry_run")
+            .is_some_and(|value| value.as_bool() == Some(true));
+        assert!(
+            status.sequence == self.sequence || (outcome.is_ok() && !is_dry_run),
+            "the state was changed by {}",
+            story()
+        );
+        self.sequence = status.sequence;
+        match &outcome {
+            Ok(answers) => {
+                assert_eq!(
+                    answers.iter().find_map(find_non_finite),
+                    None,
+                    "in the answer to {}",
+                    story()
+                );
+                self.keep(method.name(), request, answers);
+            }
+            Err(refusal) => assert!(
+                REFUSALS.contains(&refusal.code()) && !refusal.message().is_empty(),
+                "{refusal} for {}",
+                story()
+            ),
+        }
+        outcome.is_ok()
+    }
+
+    async fn call(
+        &self,
+        method: &MethodDescriptor,
+        request: &DynamicMessage,
+    ) -> Result<Vec<DynamicMessage>, Status> {
+        let exchange = async {
+            let mut stream = dynamic::call(
+                self.server.channel(),
+                method,
+                Request::new(tokio_stream::once(request.clone())),
+            )
+            .await?;
+            let mut answers = Vec::new();
+            // An event stream has no end; the whole of it is read when the state is checked.
+            while method.name() != "Subscribe"
+                && let Some(answer) = stream.message().await?
+            {
+                answers.push(answer);
+            }
+            Ok(answers)
+        };
+        timeout(PATIENCE, exchange)
+            .await
+            .unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer")))
+    }
+
+    fn keep(&mut self, method: &str, request: DynamicMessage, answers: &[DynamicMessage]) {
+        answers
+            .iter()
+            .chain([&request])
+            .for_each(|message| self.mutator.learn(message));
+        self.stock
+            .entry(method.to_owned())
+            .or_default()
+            .push(request);
+    }
+
+    /// Every state that there has been is finite, recovery gives the last, and the audit agrees with each.
+    async fn check_state(mut self) {
+        let request = examples::dynamic(
+            "Subscribe",
+            &SubscribeRequest {
+                after_sequence: Some(0),
+                ..Default::default()
+            },
+        )
+        .1;
+        let closing = self
+            .server
+            .apply(vec![crate::support::market::asset("LAST")])
+            .await
+            .receipt
+            .unwrap()
+            .sequence;
+        let mut events = dynamic::call(
+            self.server.channel(),
+            &dynamic::method("Subscribe"),
+            Request::new(tokio_stream::once(request)),
+        )
+        .await
+        .unwrap();
+        while let Some(part) =
+            events.message().await.unwrap().filter(|part| {
+                part.get_field_by_name("sequence").unwrap().as_u64() != Some(closing)
+            })
+        {
+            assert_eq!(find_non_finite(&part), None, "{}", self.mutator);
+        }
+
+        let (before, now) = (
+            self.server.status().await.state_hash,
+            self.server.now().await,
+        );
+        assert!(!self.server.log().contains("panicked"), "{}", self.mutator);
+        self.server.options.clock = Some(now);
+        self.server.restart();
+        assert_eq!(
+            self.server.status().await.state_hash,
+            before,
+            "{}",
+            self.mutator
+        );
+        self.server.kill();
+        let audit = Command::new(CLEARING)
+            .args(["verify", "--data-dir"])
+            .arg(self.server.data_dir())
+            .output()
+            .unwrap();
+        assert!(audit.status.success(), "{}: {audit:?}", self.mutator);
+    }
+}
+
+/// The name of a field that holds a NaN or an infinity.
+fn find_non_finite(message: &DynamicMessage) -> Option<String> {
+    message.fields().find_map(|(field, value)| {
+        value
+            .as_list()
+            .unwrap_or(std::slice::from_ref(value))
+            .iter()
+            .find_map(|value| match value {
+                Value::F64(number) if !number.is_finite() => Some(format!(
+                    "{}.{} = {number}",
+                    message.descriptor().name(),
+                    field.name()
+                )),
+                Value::Message(inner) => find_non_finite(inner),
+                _ => None,
+            })
+    })
+}
