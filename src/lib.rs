@@ -5,6 +5,7 @@ pub mod cli;
 mod engine;
 mod files;
 pub mod market;
+mod plot;
 pub mod proto;
 pub mod rates;
 pub mod risk;

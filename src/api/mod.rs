@@ -13,6 +13,7 @@ mod reference_data;
 mod sessions;
 mod status;
 pub(crate) mod storage;
+mod volatility;
 
 use std::sync::{Arc, LazyLock};
 
@@ -64,6 +65,7 @@ pub(crate) fn routes(engine: &Arc<Engine>) -> Routes {
         v1::rates_service_server::RatesServiceServer<Api>,
         v1::reference_data_service_server::ReferenceDataServiceServer<Api>,
         v1::session_service_server::SessionServiceServer<Api>,
+        v1::volatility_service_server::VolatilityServiceServer<Api>,
     ]
 }
 

@@ -2,6 +2,7 @@
 
 mod client;
 mod confirm;
+mod curves;
 mod data;
 mod failure;
 mod fit;
@@ -34,6 +35,9 @@ enum Command {
     Token(token::Arguments),
     #[command(flatten)]
     Fit(fit::Command),
+    /// Read and change option series and their volatility curves
+    #[command(subcommand)]
+    Curves(curves::Command),
     /// Rouble rates: RUSFAR, key-rate probabilities and forecasts
     #[command(subcommand)]
     Rates(rates::Command),
@@ -47,6 +51,7 @@ pub fn main() -> ExitCode {
         Command::Serve(arguments) => serve::run(arguments),
         Command::Token(arguments) => token::run(arguments),
         Command::Fit(command) => fit::run(command),
+        Command::Curves(command) => curves::run(command),
         Command::Rates(command) => rates::run(command),
         Command::Data(command) => data::run(command),
     };

@@ -80,6 +80,7 @@ impl Default for EngineSettings {
 pub(crate) struct Engine {
     pub(crate) settings: EngineSettings,
     pub(crate) feed: Feed,
+    refitter: options::Refitter,
     pub(crate) log: Arc<dyn Log>,
     clock: Clock,
     state: ArcSwap<State>,
@@ -130,6 +131,7 @@ impl Engine {
         let (queue, inbox) = mpsc::channel();
         let engine = Arc::new(Self {
             feed: Feed::default(),
+            refitter: options::Refitter::new(&settings.volatility)?,
             log,
             clock,
             publisher: Publisher::new(state.sequence()),

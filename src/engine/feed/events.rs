@@ -10,6 +10,7 @@ use crate::proto::v1::market_event::Kind;
 use crate::proto::v1::{self, MarketEvent, Segment, Side};
 use crate::rates::{check_rate, check_volume};
 use crate::risk::Sample;
+use crate::wire::volatility::read_level;
 use crate::wire::{read_enum, read_time};
 
 /// How far a feed's clock may be ahead of the engine's.
@@ -33,6 +34,7 @@ impl Intake<'_> {
             Kind::Cancel(cancel) => ("cancel", self.cancel(cancel)),
             Kind::Trade(trade) => ("trade", self.trade(trade, time)),
             Kind::SpotQuote(quote) => ("spot_quote", self.spot_quote(quote, time)),
+            Kind::CurrentQuote(quote) => ("current_quote", self.current_quote(quote, time)),
         };
         applied.map_err(|fault| fault.under(field))
     }
@@ -204,6 +206,22 @@ impl Intake<'_> {
             check_rate("price", rate.get())?;
             check_volume("volume", volume.into())?;
         }
+        Ok(())
+    }
+
+    fn current_quote(&mut self, quote: &v1::CurrentQuote, time: Timestamp) -> Result<(), Fault> {
+        self.check_carried(Segment::Derivatives, "contract", &quote.contract)?;
+        self.book
+            .state
+            .asset_of_contract("contract", &quote.contract)?;
+        let price = quote
+            .price
+            .as_deref()
+            .map(read_level)
+            .transpose()
+            .map_err(|fault| fault.under("price"))?;
+        let number = self.instrument(&quote.contract)?;
+        self.book.touch(number).set_current_quote(time, price);
         Ok(())
     }
 

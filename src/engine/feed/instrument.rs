@@ -74,6 +74,8 @@ pub(crate) struct Instrument {
     /// The best bid and ask, where they are known.
     best: [Cell<Option<Price>>; 2],
     last_trade: Option<Trade>,
+    /// What the trading system last said of a future's current quote, and when.
+    current_quote: (Timestamp, Option<Price>),
     /// The recent trades, for repo alone.
     trades: VecDeque<Trade>,
     watch: Option<Watch>,
@@ -89,6 +91,7 @@ impl Instrument {
             queues: Default::default(),
             best: Default::default(),
             last_trade: None,
+            current_quote: (Timestamp::MIN, None),
             trades: VecDeque::new(),
             watch: None,
             pressing: BTreeMap::new(),
@@ -130,6 +133,18 @@ impl Instrument {
             bid: self.best(Queue::Bids),
             ask: self.best(Queue::Asks),
             last,
+        }
+    }
+
+    /// The trading system's current quote, unless it came before `period_start`.
+    pub(crate) fn current_quote(&self, period_start: Timestamp) -> Option<Price> {
+        let (time, price) = self.current_quote;
+        price.filter(|_| time >= period_start)
+    }
+
+    pub(super) fn set_current_quote(&mut self, time: Timestamp, price: Option<Price>) {
+        if self.current_quote.0 <= time {
+            self.current_quote = (time, price);
         }
     }
 

@@ -1,67 +1,58 @@
-//! Option series as live state.
+//! Option series as live state (section 6): their listing, their curves and their settlement.
 
-use super::decide::Draft;
-use super::{AssetState, Duty, EngineSettings};
-use crate::market::{Code, Fault, Faults, Price};
+mod continual;
+mod listing;
+mod manual;
+mod quotes;
+mod refit;
+mod refitter;
+mod settings;
+mod settlement;
+mod state;
+
+pub(super) use self::manual::set_manual_curve;
+pub(crate) use self::refitter::Refitter;
+pub(crate) use self::settings::VolatilitySettings;
+pub(super) use self::settlement::settle;
+pub(crate) use self::state::{AssetOptions, Series};
+use super::{Draft, Duty, EngineSettings};
+use crate::market::{Fault, Faults};
 use crate::proto::journal::VolatilityCommand;
-use crate::proto::v1::{self, event::Body};
-use crate::risk::AssetBounds;
+use crate::proto::journal::volatility_command::Kind;
+use crate::proto::v1::event::Body;
 
-/// How curves are fitted and when they are published.
-#[derive(Debug, Clone, Default, PartialEq, serde::Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct VolatilitySettings {}
+/// Series of one base asset.
+const MAX_ASSET_SERIES: usize = 200;
+/// Series in one command.
+const MAX_COMMAND_SERIES: usize = 5_000;
+/// Listed strikes of all the series in one command.
+const MAX_COMMAND_STRIKES: usize = 200_000;
 
-/// One asset's option series. A clone must be cheap.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct AssetOptions {}
-
-impl AssetOptions {
-    pub(super) fn apply(&mut self, _body: &Body) -> Result<(), Faults> {
-        Err(Fault::invalid("event", "", "does not belong to an asset").into())
-    }
-
-    pub(super) fn snapshot(&self) -> Vec<Body> {
-        Vec::new()
-    }
-
-    pub(super) fn series_codes(&self) -> impl Iterator<Item = &Code> {
-        std::iter::empty()
-    }
-
-    /// Whether the feed may report orders on this strike of this series.
-    pub(super) fn lists(&self, _series: &str, _strike: Price) -> bool {
-        false
+pub(super) fn document_key(body: &Body) -> Option<String> {
+    match body {
+        Body::Series(series) => series
+            .definition
+            .as_ref()
+            .map(|definition| definition.code.clone()),
+        Body::Curve(curve) => Some(curve.series.clone()),
+        Body::OptionSettlement(settlement) => Some(settlement.series.clone()),
+        _ => None,
     }
 }
 
-pub(super) fn document_key(_body: &Body) -> Option<String> {
-    None
-}
-
-pub(super) fn decide(_draft: &mut Draft, _command: &VolatilityCommand) -> Result<(), Faults> {
-    Ok(())
-}
-
-/// The events that a session adds for one asset's options, given the asset before it and its new bounds.
-pub(super) fn settle(
-    _asset: &AssetState,
-    _bounds: &AssetBounds,
-    _date: jiff::civil::Date,
-    _now: jiff::Timestamp,
-) -> Result<Vec<Body>, Faults> {
-    Ok(Vec::new())
-}
-
-/// The events that would set a manual curve now. They are tried when it is proposed and emitted when it is approved.
-pub(super) fn set_manual_curve(
-    _draft: &Draft,
-    _asset: &AssetState,
-    _curve: &v1::ManualCurve,
-) -> Result<Vec<Body>, Faults> {
-    Ok(Vec::new())
+/// A live refit does not come this way, since it must not run on the committer: see [`Refitter`].
+pub(super) fn decide(draft: &mut Draft, command: &VolatilityCommand) -> Result<(), Faults> {
+    match command
+        .kind
+        .as_ref()
+        .ok_or_else(|| Fault::missing("command"))?
+    {
+        Kind::ApplySeries(request) => listing::apply(draft, request),
+        Kind::Refit(command) => refit::repeat(draft, command),
+        Kind::ReleaseCurve(request) => manual::release(draft, request),
+    }
 }
 
 pub(super) fn duties(_settings: &EngineSettings) -> Vec<Box<dyn Duty>> {
-    Vec::new()
+    vec![Box::new(continual::Refits::default())]
 }

@@ -114,6 +114,7 @@ impl Settings {
             ));
         }
         faults.keep(check_duration("stop_timeout", self.stop_timeout));
+        faults.keep_under("volatility", self.volatility.check());
         faults.keep(self.check_exposure("listen", Some(self.listen)));
         faults.keep(self.check_exposure("http", self.http));
         if self.http == Some(self.listen) && self.listen.port() != 0 {

@@ -63,12 +63,9 @@ pub(super) fn settle(draft: &Draft, plan: &Plan, part: &Part) -> Result<Outcome,
         outcome
             .events
             .push(draft.bounds_event(asset.code(), &settled.bounds, &[], None));
-        outcome.events.extend(options::settle(
-            asset,
-            &settled.bounds,
-            plan.date,
-            draft.now(),
-        )?);
+        outcome
+            .events
+            .extend(options::settle(draft, asset, &settled.bounds, plan.date)?);
     }
     outcome
         .events

@@ -1,0 +1,20 @@
+#!/bin/bash
+# Checks `clearing fit` against an independent criterion, on the example and on real chains.
+set -euo pipefail
+
+"$PYTHON" benches/fit/compare.py "$CLEARING" examples/options/chains.csv
+[[ -n $SHARED ]] || exit 0
+
+"$PYTHON" benches/fit/compare.py "$CLEARING" "$SHARED/real/option_chains.csv" \
+    --best "$SHARED/real/option_chains_best.csv" --subsets 10
+
+for threads in 1 2; do
+    "$CLEARING" fit "$SHARED/option_market.csv" --json --threads "$threads" >"$TMPDIR/$threads.json"
+done
+cmp "$TMPDIR/1.json" "$TMPDIR/2.json"
+[[ $(grep -c '"outcome": "fitted"' "$TMPDIR/1.json") == 600 ]]
+
+# Every one of the exchange's own curves has a value, those with T <= 0 included.
+"$CLEARING" curves evaluate "$SHARED/real/rts_volat_coeff_2010-2015.csv" --csv >"$TMPDIR/published.csv"
+[[ $(wc -l <"$TMPDIR/published.csv") == 8305 ]]
+if grep -q -E 'NaN|inf' "$TMPDIR/published.csv"; then exit 1; fi

@@ -1,0 +1,171 @@
+//! Reading curves and settlement prices from a server.
+
+use std::path::PathBuf;
+
+use super::view::{self, number};
+use crate::cli::client::{Client, Connection, call, pages};
+use crate::cli::output::{Format, TextTable, write_facts};
+use crate::cli::{Failure, json};
+use crate::market::Fault;
+use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
+use crate::proto::v1::{self, GetCurveRequest, ListCurvesRequest, ValueCurveRequest};
+
+#[derive(Debug, clap::Args)]
+pub(in crate::cli) struct List {
+    /// Base assets to read [default: all]
+    assets: Vec<String>,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(Debug, clap::Args)]
+pub(in crate::cli) struct Show {
+    /// The series' code
+    series: String,
+    /// Value the curve at this moment and against the present book, not as it was published
+    #[arg(long)]
+    now: bool,
+    /// Value it now at this price of the future
+    #[arg(long, value_name = "PRICE")]
+    forward: Option<String>,
+    /// Draw the curve over its quotes, as SVG
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    plot: Option<PathBuf>,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+#[derive(Debug, clap::Args)]
+pub(in crate::cli) struct Settlement {
+    /// The series' code
+    series: String,
+    #[command(flatten)]
+    format: Format,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+pub(super) fn get(client: &Client, series: &str) -> Result<v1::GetCurveResponse, Failure> {
+    call!(
+        client,
+        VolatilityServiceClient::get_curve,
+        GetCurveRequest {
+            series: series.to_owned()
+        }
+    )
+}
+
+pub(super) fn value(client: &Client, request: ValueCurveRequest) -> Result<v1::Curve, Failure> {
+    Ok(
+        call!(client, VolatilityServiceClient::value_curve, request)?
+            .curve
+            .unwrap_or_default(),
+    )
+}
+
+impl List {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        let client = self.connection.client()?;
+        let pages = pages!(
+            client,
+            VolatilityServiceClient::list_curves,
+            ListCurvesRequest {
+                assets: self.assets,
+                ..Default::default()
+            }
+        )?;
+        let curves: Vec<_> = pages.into_iter().flat_map(|page| page.curves).collect();
+        Ok(self.format.print(
+            &json::list(&curves),
+            &view::summary_table(&curves, self.format.csv),
+        )?)
+    }
+}
+
+impl Show {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        let client = self.connection.client()?;
+        let mut answer = get(&client, &self.series)?;
+        if self.now || self.forward.is_some() {
+            answer.curve = Some(value(
+                &client,
+                ValueCurveRequest {
+                    series: self.series,
+                    parameters: None,
+                    forward: self.forward,
+                },
+            )?);
+        }
+        let curve = answer.curve.clone().unwrap_or_default();
+        if let Some(path) = &self.plot {
+            view::write_picture(path, &crate::plot::smile(&curve))?;
+        }
+        let definition = answer
+            .series
+            .as_ref()
+            .and_then(|series| series.definition.as_ref());
+        let table = view::strikes_table(&curve, self.format.csv);
+        Ok(self.format.print_with(&json::of(&answer), &table, |out| {
+            view::write_curve(out, &curve, definition)
+        })?)
+    }
+}
+
+impl Settlement {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        let settlement = get(&self.connection.client()?, &self.series)?.settlement;
+        let settlement = settlement.ok_or_else(|| {
+            Fault::precondition("series", &self.series, "has not been through a session yet")
+        })?;
+        let mut table = TextTable::new([
+            "strike",
+            "volatility",
+            "call_price",
+            "put_price",
+            "call_delta",
+            "put_delta",
+        ]);
+        for values in &settlement.strikes {
+            let [volatility, call_delta, put_delta] = [
+                (values.volatility, 2),
+                (values.call_delta, 4),
+                (values.put_delta, 4),
+            ]
+            .map(|(value, decimals)| number(value, decimals, self.format.csv));
+            table.row([
+                &values.strike,
+                &volatility,
+                &values.call_price,
+                &values.put_price,
+                &call_delta,
+                &put_delta,
+            ]);
+        }
+        let mut facts = vec![
+            ("series", settlement.series.clone()),
+            ("session", settlement.time.unwrap_or_default().to_string()),
+            ("forward", settlement.forward.clone()),
+            ("days left", view::days(settlement.years)),
+            (
+                "parameters",
+                view::describe_parameters(settlement.parameters),
+            ),
+        ];
+        facts.extend(
+            settlement
+                .parameters
+                .map(|_| view::monotone_fact(settlement.monotone)),
+        );
+        Ok(self
+            .format
+            .print_with(&json::of(&settlement), &table, |out| {
+                write_facts(out, &facts)?;
+                writeln!(out)?;
+                table.write(out)
+            })?)
+    }
+}

@@ -1,0 +1,7 @@
+//! Option series, their quotes and their curves.
+
+mod curve;
+mod series;
+
+pub(crate) use curve::*;
+pub(crate) use series::*;
