@@ -34,6 +34,14 @@ fn main() -> Result<(), Box<dyn Error>> {
         compiler.encode_file_descriptor_set(),
     )?;
 
+    // The server's gate knows a method only by its descriptor.
+    let mut compiler = protox::Compiler::new(["proto"])?;
+    compiler.open_file("proto/clearing/cluster/v1/cluster.proto")?;
+    fs::write(
+        out.join("peer_descriptors.bin"),
+        compiler.encode_file_descriptor_set(),
+    )?;
+
     tonic_prost_build::configure()
         .btree_map(".")
         .compile_fds(protox::compile(&files, ["proto"])?)?;

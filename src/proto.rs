@@ -5,6 +5,7 @@
 
 #![allow(missing_docs, clippy::large_enum_variant)]
 
+pub(crate) use clearing::cluster::v1 as cluster;
 pub(crate) use clearing::journal::v1 as journal;
 pub use clearing::v1;
 pub use google::r#type::{Date, TimeOfDay};
@@ -12,9 +13,23 @@ pub use google::r#type::{Date, TimeOfDay};
 /// The API's descriptors, encoded as a `FileDescriptorSet`.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/api_descriptors.bin"));
 
+/// The descriptors of what replicas say to each other.
+pub(crate) const PEER_DESCRIPTORS: &[u8] =
+    include_bytes!(concat!(env!("OUT_DIR"), "/peer_descriptors.bin"));
+
+pub(crate) mod etcd {
+    tonic::include_proto!("etcdserverpb");
+}
+
 mod clearing {
     pub mod v1 {
         tonic::include_proto!("clearing.v1");
+    }
+
+    pub(crate) mod cluster {
+        pub mod v1 {
+            tonic::include_proto!("clearing.cluster.v1");
+        }
     }
 
     pub(crate) mod journal {

@@ -7,8 +7,9 @@ use prost_types::FileDescriptorSet;
 use crate::api::access::{Allowed, RULES};
 use crate::proto;
 
-const DESCRIPTOR_SETS: [&[u8]; 4] = [
+const DESCRIPTOR_SETS: [&[u8]; 5] = [
     proto::DESCRIPTORS,
+    proto::PEER_DESCRIPTORS,
     tonic_health::pb::FILE_DESCRIPTOR_SET,
     tonic_reflection::pb::v1::FILE_DESCRIPTOR_SET,
     tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET,

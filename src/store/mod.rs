@@ -6,6 +6,7 @@
 mod archive;
 mod audit;
 mod backup;
+pub(crate) mod cluster;
 mod envelope;
 mod error;
 mod folder;

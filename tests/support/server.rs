@@ -20,6 +20,8 @@ pub const CLEARING: &str = env!("CARGO_BIN_EXE_clearing");
 pub struct Options {
     /// Where its simulated clock starts; `None` for the real clock.
     pub clock: Option<Timestamp>,
+    /// Where it serves gRPC.
+    pub listen: String,
     /// More arguments for `clearing serve`.
     pub arguments: Vec<String>,
 }
@@ -29,6 +31,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             clock: Some(market::opening_time()),
+            listen: "127.0.0.1:0".to_owned(),
             arguments: Vec::new(),
         }
         .set("engine.max_feed_silence", "8000h")
@@ -247,7 +250,7 @@ fn spawn(options: &Options, folder: &Path) -> (Child, String, Option<String>) {
         .unwrap();
     let mut command = Command::new(CLEARING);
     command
-        .args(["serve", "--listen", "127.0.0.1:0", "--data-dir"])
+        .args(["serve", "--listen", &options.listen, "--data-dir"])
         .arg(folder.join("data"))
         .args(&options.arguments);
     command.args(

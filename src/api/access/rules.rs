@@ -40,6 +40,8 @@ pub(crate) const RULES: &[(&str, Allowed)] = &[
     ("grpc.health.v1.Health/Watch", Anyone),
     ("grpc.reflection.v1.ServerReflection/ServerReflectionInfo", Readers),
     ("grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", Readers),
+    // Its handler asks for the key that replicas share through etcd.
+    ("clearing.cluster.v1.PeerService/ReadJournal", Anyone),
 
     ("clearing.v1.AdminService/GetStatus", Readers),
     ("clearing.v1.AdminService/AdvanceClock", Only(&[Orchestrator, Administrator])),

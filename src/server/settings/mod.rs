@@ -13,6 +13,7 @@ use crate::engine::EngineSettings;
 use crate::engine::options::VolatilitySettings;
 use crate::market::{Fault, Faults};
 use crate::store::StoreOptions;
+use crate::store::cluster::{ClusterPlan, ClusterSettings};
 use crate::telemetry::{LogSettings, TelemetrySettings};
 
 /// A server's settings. Each field is a key or a section of the settings file.
@@ -36,6 +37,7 @@ pub(crate) struct Settings {
     pub(crate) engine: EngineLimits,
     pub(crate) volatility: VolatilitySettings,
     pub(crate) storage: StoreOptions,
+    pub(crate) cluster: ClusterSettings,
     pub(crate) log: LogSettings,
     pub(crate) telemetry: TelemetrySettings,
 }
@@ -55,6 +57,7 @@ impl Default for Settings {
             engine: EngineLimits::default(),
             volatility: VolatilitySettings::default(),
             storage: StoreOptions::default(),
+            cluster: ClusterSettings::default(),
             log: LogSettings::default(),
             telemetry: TelemetrySettings::default(),
         }
@@ -145,6 +148,7 @@ impl Settings {
         ));
         faults.keep(self.check_counts());
         faults.keep_under("storage", self.storage.check());
+        faults.keep(self.cluster_plan());
         faults.keep_under("telemetry", self.telemetry.check());
         faults.check()
     }
@@ -187,6 +191,11 @@ impl Settings {
             .map(|(key, count)| Fault::invalid(key, count, "must be at least 1"))
             .collect::<Faults>()
             .check()
+    }
+
+    /// How to join a cluster; nothing for a single server.
+    pub(super) fn cluster_plan(&self) -> Result<Option<ClusterPlan>, Fault> {
+        self.cluster.check(self.listen, self.tls.is_some())
     }
 
     pub(super) fn engine_settings(&self) -> EngineSettings {
