@@ -2,6 +2,7 @@
 
 mod api;
 pub mod cli;
+mod console;
 mod engine;
 mod files;
 pub mod market;

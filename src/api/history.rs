@@ -33,15 +33,19 @@ pub(crate) struct History {
 }
 
 pub(crate) fn service(engine: &Arc<Engine>, store: &Arc<Store>) -> HistoryServiceServer<History> {
-    let history = History {
-        engine: Arc::clone(engine),
-        store: Arc::clone(store),
-        queries: Arc::new(Semaphore::new(MAX_QUERIES)),
-    };
-    HistoryServiceServer::new(history).max_decoding_message_size(MAX_MESSAGE_BYTES)
+    HistoryServiceServer::new(History::new(engine, store))
+        .max_decoding_message_size(MAX_MESSAGE_BYTES)
 }
 
 impl History {
+    pub(crate) fn new(engine: &Arc<Engine>, store: &Arc<Store>) -> Self {
+        Self {
+            engine: Arc::clone(engine),
+            store: Arc::clone(store),
+            queries: Arc::new(Semaphore::new(MAX_QUERIES)),
+        }
+    }
+
     /// Runs a query on the store and the present state.
     async fn answer<T: Send + 'static>(
         &self,

@@ -4,6 +4,7 @@ mod client;
 mod confirm;
 mod curves;
 mod data;
+mod demo;
 mod failure;
 mod fit;
 mod json;
@@ -29,6 +30,8 @@ struct Arguments {
 
 #[derive(Debug, Subcommand)]
 enum Command {
+    /// Play one day of a made-up market on a real server, with no set-up
+    Demo(demo::Arguments),
     /// Run a server
     Serve(serve::Arguments),
     /// Make a token for a caller of a server with access control
@@ -48,6 +51,7 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Demo(arguments) => demo::run(&arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Token(arguments) => token::run(arguments),
         Command::Fit(command) => fit::run(command),

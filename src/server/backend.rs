@@ -70,6 +70,11 @@ impl Backend {
         }
     }
 
+    pub(super) fn console(&self) -> axum::Router {
+        let history = api::history::History::new(&self.engine, &self.store);
+        crate::console::router(&self.engine, Arc::new(history))
+    }
+
     /// Takes no more commands and finishes those that are queued. The listeners are still open.
     pub(super) async fn hand_over(&mut self) {
         // The lead goes first, since stopping the engine may wait for a long refit.

@@ -104,7 +104,13 @@ impl Server {
         )?;
         tasks.spawn(grpc.serve(gate, closing.clone()));
         if let Some(http) = http {
-            let router = web::router(engine, &settings, security.access(), telemetry.scraper());
+            let router = web::router(
+                engine,
+                backend.console(),
+                &settings,
+                security.access(),
+                telemetry.scraper(),
+            );
             tasks.spawn(http.serve(router, closing.clone()));
         }
         tasks.spawn(security.keep_current(closing.clone()));

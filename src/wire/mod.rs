@@ -9,8 +9,10 @@ pub(crate) mod calendar;
 pub(crate) mod market;
 pub(crate) mod parameters;
 pub(crate) mod rates;
+mod reflection;
 mod scalar;
 pub(crate) mod settlement;
 pub(crate) mod volatility;
 
+pub(crate) use reflection::reflect;
 pub(crate) use scalar::*;

@@ -8,6 +8,7 @@
 #![allow(clippy::unwrap_used)]
 
 pub mod feed;
+pub mod http;
 pub mod market;
 mod server;
 

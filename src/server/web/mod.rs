@@ -27,11 +27,12 @@ use crate::telemetry::Scraper;
 
 pub(super) fn router(
     engine: &Arc<Engine>,
+    console: Router,
     settings: &Settings,
     access: Option<Arc<Access>>,
     scraper: Option<Scraper>,
 ) -> Router {
-    let mut pages = Router::new()
+    let mut pages = console
         .route("/metrics", get(metrics).with_state(scraper))
         .layer(from_fn_with_state(Arc::clone(engine), end_on_stop));
     pages = match access {

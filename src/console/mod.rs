@@ -1,0 +1,226 @@
+//! The read-only web console: the files under `web/`, built into the binary, and the JSON that they draw.
+//!
+//! A page asks for its view once a second. A view is one state of the market, made of the API's own
+//! messages. Access control belongs to the server that mounts this router.
+
+mod day;
+mod views;
+
+use std::sync::Arc;
+
+use axum::extract::{Query, State};
+use axum::middleware::map_response;
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Extension, Router};
+use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY};
+use http::{HeaderValue, StatusCode};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::sync::Semaphore;
+use tonic::{Code, Request, Status};
+
+use self::day::DayLog;
+use self::views::Scene;
+use crate::api::Api;
+use crate::engine::{Caller, Engine};
+use crate::market::Fault;
+use crate::plot;
+use crate::proto::v1::GetStatusRequest;
+use crate::proto::v1::admin_service_server::AdminService;
+use crate::proto::v1::history_service_server::HistoryService;
+
+/// Nothing is loaded from elsewhere, nothing inline runs, and no string can be parsed as markup.
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+    base-uri 'none'; form-action 'self'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
+/// Views that are built at once, however many browsers are open; the others wait their turn.
+const MAX_VIEWS_AT_ONCE: usize = 2;
+
+const HTML: &str = "text/html; charset=utf-8";
+const CSS: &str = "text/css; charset=utf-8";
+const SCRIPT: &str = "text/javascript; charset=utf-8";
+const SVG: &str = "image/svg+xml";
+
+macro_rules! files {
+    ($($name:literal: $media_type:expr,)*) => {
+        [$((concat!("/console/", $name), $media_type, include_str!(concat!("web/", $name))),)*]
+    };
+}
+
+/// Each file's path, media type and content.
+const FILES: &[(&str, &str, &str)] = &files![
+    "icon.svg": SVG,
+    "charts.css": CSS,
+    "page.css": CSS,
+    "asset.js": SCRIPT,
+    "dom.js": SCRIPT,
+    "explanation.js": SCRIPT,
+    "format.js": SCRIPT,
+    "main.js": SCRIPT,
+    "market.js": SCRIPT,
+    "parts.js": SCRIPT,
+    "proposals.js": SCRIPT,
+    "rates.js": SCRIPT,
+    "status.js": SCRIPT,
+    "term-structure.js": SCRIPT,
+    "time-line.js": SCRIPT,
+    "volatility.js": SCRIPT,
+];
+
+struct Console {
+    engine: Arc<Engine>,
+    api: Api,
+    day_log: DayLog,
+    turns: Arc<Semaphore>,
+}
+
+type Shared = State<Arc<Console>>;
+type Answer = Result<Response, Problem>;
+
+/// The console's routes. Each request must carry its [`Caller`].
+pub(crate) fn router(engine: &Arc<Engine>, history: Arc<dyn HistoryService>) -> Router {
+    let console = Console {
+        engine: Arc::clone(engine),
+        api: Api::new(engine),
+        day_log: DayLog::new(history),
+        turns: Arc::new(Semaphore::new(MAX_VIEWS_AT_ONCE)),
+    };
+    let page = ("/", HTML, include_str!("web/index.html"));
+    let files = FILES.iter().copied().chain([page]).fold(
+        Router::new(),
+        |router, (path, media_type, content)| {
+            router.route(
+                path,
+                get(async move || ([(CONTENT_TYPE, media_type)], content)),
+            )
+        },
+    );
+    files
+        .route("/console/views/market", get(market))
+        .route("/console/views/asset", get(asset))
+        .route("/console/views/volatility", get(volatility))
+        .route("/console/views/rates", get(rates))
+        .route("/console/smile.svg", get(smile))
+        .layer(map_response(restrict))
+        .with_state(Arc::new(console))
+}
+
+#[derive(Deserialize)]
+struct Subject {
+    code: String,
+}
+
+async fn market(State(console): Shared, Extension(caller): Extension<Caller>) -> Answer {
+    let scene = console.scene()?;
+    let day = console.day_log.read(&scene).await;
+    console
+        .show(caller, scene, move |scene| Ok(scene.market(&day)))
+        .await
+}
+
+async fn asset(
+    State(console): Shared,
+    Extension(caller): Extension<Caller>,
+    Query(subject): Query<Subject>,
+) -> Answer {
+    let scene = console.scene()?;
+    let day = console.day_log.read(&scene).await;
+    console
+        .show(caller, scene, move |scene| scene.asset(&subject.code, &day))
+        .await
+}
+
+async fn volatility(State(console): Shared, Extension(caller): Extension<Caller>) -> Answer {
+    console
+        .show(caller, console.scene()?, |scene| Ok(scene.volatility()))
+        .await
+}
+
+async fn rates(State(console): Shared, Extension(caller): Extension<Caller>) -> Answer {
+    console
+        .show(caller, console.scene()?, |scene| Ok(scene.rates()))
+        .await
+}
+
+async fn smile(State(console): Shared, Query(subject): Query<Subject>) -> Answer {
+    let state = console.scene()?.state;
+    let draw = move || Ok(plot::smile(state.series("code", &subject.code)?.1.curve()));
+    console.build(SVG, draw).await
+}
+
+impl Console {
+    fn scene(&self) -> Result<Scene, Status> {
+        Ok(Scene {
+            state: self.engine.current()?,
+            now: self.engine.now(),
+            engine: Arc::clone(&self.engine),
+        })
+    }
+
+    /// Answers with a page's view, and the frame that every page has.
+    async fn show(
+        &self,
+        caller: Caller,
+        scene: Scene,
+        view: impl FnOnce(&Scene) -> Result<Value, Fault> + Send + 'static,
+    ) -> Answer {
+        let server = self
+            .api
+            .get_status(Request::new(GetStatusRequest::default()))
+            .await?
+            .into_inner();
+        let write = move || {
+            Ok(json!({"frame": scene.frame(server, &caller), "view": view(&scene)?}).to_string())
+        };
+        self.build("application/json", write).await
+    }
+
+    async fn build(
+        &self,
+        media_type: &'static str,
+        work: impl FnOnce() -> Result<String, Fault> + Send + 'static,
+    ) -> Answer {
+        let turn = Arc::clone(&self.turns).acquire_owned().await;
+        let building = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            work()
+        });
+        let content = building
+            .await
+            .map_err(|error| Status::internal(error.to_string()))?;
+        Ok(([(CONTENT_TYPE, media_type)], content.map_err(Status::from)?).into_response())
+    }
+}
+
+/// A refusal in the API's own words, as plain text.
+struct Problem(Status);
+
+impl From<Status> for Problem {
+    fn from(status: Status) -> Self {
+        Self(status)
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let code = match self.0.code() {
+            Code::NotFound => StatusCode::NOT_FOUND,
+            Code::InvalidArgument => StatusCode::BAD_REQUEST,
+            Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+            _ => StatusCode::INTERNAL_SERVER_ERROR,
+        };
+        (code, self.0.message().to_owned()).into_response()
+    }
+}
+
+async fn restrict(mut response: Response) -> Response {
+    let headers = [
+        (CONTENT_SECURITY_POLICY, POLICY),
+        (CACHE_CONTROL, "no-store"),
+        (REFERRER_POLICY, "same-origin"),
+    ];
+    response
+        .headers_mut()
+        .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+}

@@ -1,0 +1,54 @@
+// Overrides, manual prices, manual curves and recalculations that have yet to apply.
+
+import { clock, model, percent, until, words } from "./format.js";
+import { aside, assetLink, badge, nothing, number, panel, quoted, table, text } from "./parts.js";
+
+/** @import { Child } from "./dom.js" */
+/** @import { Override, Proposal } from "./views.js" */
+
+/** @type {(values: Override) => string} */
+export function overrideText({ marginRates: rates, interestRiskRates, contracts, lasting }) {
+  const curve = interestRiskRates.map(({ days, rate }) => `${model(rate)} at ${days} d`);
+  const parts = [
+    rates && `margin rates ${[rates.level1, rates.level2, rates.level3].map(percent).join(" / ")}`,
+    curve.length > 0 && `interest risk ${curve.join(", ")}`,
+    ...contracts.map((each) => `${each.contract} interest risk −${each.down} / +${each.up}`),
+    lasting && "lasting",
+  ];
+  return parts.filter(Boolean).join("; ");
+}
+
+/** @type {(proposal: Proposal) => string} */
+function changeText({ change: { riskOverride, manualPrice, manualCurve } }) {
+  if (riskOverride) return overrideText(riskOverride);
+  if (manualCurve) return `manual curve for ${manualCurve.series}`;
+  if (!manualPrice) return "recalculation with the pending parameters";
+  const ground = words(manualPrice.ground, "MANUAL_PRICE_GROUND");
+  return `settle ${manualPrice.contract} at ${manualPrice.price} (${ground})`;
+}
+
+/** @type {(proposal: Proposal) => Child} */
+function timing({ state, effectiveTime }) {
+  if (state === "PROPOSAL_STATE_PROPOSED") return badge("warning", "awaits approval");
+  if (!effectiveTime) return badge("notice", "at the next session");
+  return [badge("notice", clock(effectiveTime)), aside(`in ${until(effectiveTime)}`)];
+}
+
+/** @type {(proposals: Proposal[]) => Element} */
+export const proposalsPanel = (proposals) =>
+  panel(
+    "proposals",
+    "Pending overrides",
+    "",
+    proposals.length === 0
+      ? nothing("None.")
+      : table(proposals, [
+          number("Id", (proposal) => proposal.id),
+          text("Asset", (proposal) => assetLink(proposal.asset)),
+          text("Applies", timing),
+          text("Change", (proposal) => quoted(changeText(proposal))),
+          text("Reason", (proposal) => quoted(proposal.reason)),
+          text("Proposed by", (proposal) => quoted(proposal.proposer)),
+          text("Approved by", (proposal) => proposal.approver && quoted(proposal.approver)),
+        ]),
+  );

@@ -1,0 +1,120 @@
+// How an instrument stands: whether it trades, where its quotes are in its corridor, and its timer.
+
+import { html, svg } from "./dom.js";
+import { clock, since, until, words } from "./format.js";
+import { along, aside, badge, tile } from "./parts.js";
+
+/** @import { Child } from "./dom.js" */
+/** @import { Column, Tone } from "./parts.js" */
+/** @import { FeedStatus, Halt, Instrument, InstrumentStatus, Shifts } from "./views.js" */
+
+/** @type {Record<string, Tone>} */
+const STATE_TONES = { trading: "good", halted: "danger", clearing: "notice" };
+
+/** @type {(state: string) => Element} */
+export function stateBadge(state) {
+  const name = words(state, "TRADING_STATE");
+  return badge(STATE_TONES[name] ?? "plain", name);
+}
+
+/** @type {(halt: Halt) => string} */
+export function haltText(halt) {
+  const cause = halt.causeAsset === halt.asset ? "" : ` of ${halt.causeAsset}`;
+  return `until ${clock(halt.resumeTime)} · ${words(halt.reason, "HALT_REASON")}${cause}`;
+}
+
+/** @type {(direction: string) => string} */
+export const arrow = (direction) => (direction === "DIRECTION_UP" ? "▲" : "▼");
+
+/** @type {(status: InstrumentStatus | undefined) => Child} */
+export function timerBadge(status) {
+  const timer = status?.timers[0];
+  return timer && badge("warning", `${arrow(timer.direction)} shift in ${until(timer.dueTime)}`);
+}
+
+/** @type {(shifts: Shifts) => Element} */
+export function shiftsUsed({ used, cap }) {
+  if (used === 0) return aside(`0 of ${cap}`);
+  return used >= cap ? badge("danger", `${used} of ${cap}`) : html("b", {}, `${used} of ${cap}`);
+}
+
+/**
+ * The corridor as a bar, with the zones in which an order presses, and the best bid and ask.
+ * @type {(instrument: Instrument) => Element}
+ */
+function gauge({ corridor, status }) {
+  const [lower, upper] = [Number(corridor.lower), Number(corridor.upper)];
+  const zone = along(status.pressingGap ?? 0, 0, upper - lower);
+  const zoneStart = along(upper - (status.pressingGap ?? 0), lower, upper);
+  /** @type {(side: string, price: string | undefined) => Child} */
+  const mark = (side, price) => {
+    const x = price && along(Number(price), lower, upper);
+    return x && svg("line", { class: side, x1: x, x2: x, y1: 0, y2: 16 });
+  };
+  const { bid, ask } = status.quotes ?? {};
+  return svg(
+    "svg",
+    { class: "gauge", role: "img" },
+    svg("title", {}, `bid ${bid ?? "none"}, ask ${ask ?? "none"}`),
+    svg("rect", { class: "track", y: 4, height: 8, width: "100%" }),
+    svg("line", { class: "centre", x1: "50%", x2: "50%", y1: 4, y2: 12 }),
+    svg("rect", { class: "zone", y: 4, height: 8, width: zone }),
+    svg("rect", { class: "zone", y: 4, height: 8, width: zone, x: zoneStart }),
+    mark("ask", ask),
+    mark("bid", bid),
+  );
+}
+
+/**
+ * The smaller of the two gaps, and its share of the corridor's half-width.
+ * @type {(instrument: Instrument) => Child}
+ */
+function room({ corridor, status }) {
+  const { upperGap, lowerGap } = status;
+  const isUp = Number(upperGap ?? Infinity) <= Number(lowerGap ?? Infinity);
+  const gap = isUp ? upperGap : lowerGap;
+  const share = (200 * Number(gap)) / (Number(corridor.upper) - Number(corridor.lower));
+  return gap && [gap, html("span", { class: "share" }, `${share.toFixed(0)}% ${isUp ? "▲" : "▼"}`)];
+}
+
+/**
+ * The columns that set an instrument's quotes against its corridor.
+ * @type {<Row>(pick: (row: Row) => Instrument | null) => Column<Row>[]}
+ */
+export function corridorColumns(pick) {
+  /** @type {Column<Instrument>[]} */
+  const columns = [
+    { title: "Lower", isNumber: true, cell: ({ corridor }) => corridor.lower },
+    { title: "Quotes in the corridor", cell: gauge, hint: "An order in a shaded end presses" },
+    { title: "Upper", isNumber: true, cell: ({ corridor }) => corridor.upper },
+    {
+      title: "To the bound",
+      isNumber: true,
+      cell: room,
+      hint: "From the best order to the nearer bound: in price, and as a share of the half-width",
+    },
+  ];
+  return columns.map((column) => ({
+    ...column,
+    cell: (row) => {
+      const instrument = pick(row);
+      return instrument && column.cell(instrument);
+    },
+  }));
+}
+
+/** @type {(feeds: FeedStatus[]) => Element} */
+export function feedTile(feeds) {
+  const byAge = feeds.toSorted((a, b) => Date.parse(a.lastBatchTime) - Date.parse(b.lastBatchTime));
+  const oldest = byAge[0];
+  if (!oldest) return tile("Feed age", "no feed", "nothing is monitored", "danger");
+  const age = oldest.lastBatchTime ? since(oldest.lastBatchTime) : "no data";
+  /** @type {(some: FeedStatus[]) => string} */
+  const names = (some) => some.map((feed) => words(feed.segment, "SEGMENT")).join(", ");
+  const doubted = feeds.filter((feed) => !feed.trusted);
+  if (doubted.length > 0) return tile("Feed age", age, `not trusted: ${names(doubted)}`, "danger");
+  if (feeds.some((feed) => feed.segment === "SEGMENT_DERIVATIVES")) {
+    return tile("Feed age", age, names(feeds));
+  }
+  return tile("Feed age", age, "no derivatives feed", "danger");
+}
