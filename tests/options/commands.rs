@@ -83,7 +83,7 @@ async fn an_operator_takes_a_series_from_listing_to_delisting() {
         &server,
         "propose OIL-3.27 -s 0 -a 40 -b 0 -d -1 --reason test --yes",
         0,
-        &format!("Proposal {proposal_id} awaits"),
+        &format!("Proposal {proposal_id} waits"),
     );
     server
         .overrides()

@@ -207,6 +207,7 @@ async fn a_manual_curve_holds_until_it_is_released() {
     );
 
     server.announce(manual_curve("A", flat(45.0))).await;
+    assert_eq!(next_round(&server).await.report.unwrap().quoted_count, 5);
     let held = quote(&server, &mut feed, 33.0).await;
     assert_eq!(
         (

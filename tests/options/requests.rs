@@ -272,6 +272,58 @@ async fn a_follower_stays_near_its_reference_until_that_expires() {
 }
 
 #[tokio::test]
+async fn a_follower_can_still_be_changed_once_its_reference_has_left() {
+    let server = server_with(vec![
+        following("A", "2026-05-14", "B"),
+        series("B", "2026-04-16"),
+    ])
+    .await;
+    let delisting = ApplySeriesRequest {
+        request_id: new_id(),
+        delist: vec!["B".to_owned()],
+        reason: "listed by mistake".to_owned(),
+        ..Default::default()
+    };
+    let receipt = server
+        .volatility()
+        .apply_series(delisting)
+        .await
+        .unwrap()
+        .into_inner()
+        .receipt
+        .unwrap();
+    assert!(receipt.warnings[0].message.starts_with("A followed B"));
+    let stricter = SeriesDefinition {
+        min_order_volume: 5,
+        ..following("A", "2026-05-14", "B")
+    };
+    assert_eq!(
+        apply(&server, vec![stricter]).await.unwrap().series.len(),
+        1
+    );
+    verify(server);
+}
+
+#[tokio::test]
+async fn a_session_warns_of_a_series_that_it_cannot_price() {
+    let server = server_with(vec![series("BARE", "2026-04-16")]).await;
+    let receipt = server
+        .sessions()
+        .run_session(session(&[("OIL", 101.0)]))
+        .await
+        .unwrap()
+        .into_inner()
+        .receipt
+        .unwrap();
+    assert!(
+        receipt
+            .warnings
+            .iter()
+            .any(|warning| warning.message.starts_with("BARE has no curve"))
+    );
+}
+
+#[tokio::test]
 async fn a_later_series_with_less_variance_is_warned_of() {
     let server = server_with(vec![
         series("NEAR", "2026-04-16"),

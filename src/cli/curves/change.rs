@@ -262,7 +262,7 @@ impl Propose {
         table.row([id.to_string(), self.series.clone()]);
         let done = outcome(
             answer.receipt.as_ref(),
-            format!("Proposal {id} awaits approval"),
+            format!("Proposal {id} waits for `clearing override approve {id}`"),
         );
         Ok(self
             .format

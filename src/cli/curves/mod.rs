@@ -18,7 +18,7 @@ pub(super) enum Command {
     Show(read::Show),
     /// Print a series' settlement prices from the latest session
     Settlement(read::Settlement),
-    /// List a new series, or change the terms of a listed one
+    /// Add a series, or change its terms
     #[command(after_help = define::EXAMPLES)]
     Define(Box<define::Define>),
     /// Take a series off the market before it expires

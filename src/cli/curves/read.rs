@@ -9,6 +9,7 @@ use crate::cli::{Failure, json};
 use crate::market::Fault;
 use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
 use crate::proto::v1::{self, GetCurveRequest, ListCurvesRequest, ValueCurveRequest};
+use crate::wire::volatility::describe_outcome;
 
 #[derive(Debug, clap::Args)]
 pub(in crate::cli) struct List {
@@ -79,11 +80,53 @@ impl List {
             }
         )?;
         let curves: Vec<_> = pages.into_iter().flat_map(|page| page.curves).collect();
-        Ok(self.format.print(
-            &json::list(&curves),
-            &view::summary_table(&curves, self.format.csv),
-        )?)
+        let table = view::summary_table(&curves, true);
+        Ok(self
+            .format
+            .print_with(&json::list(&curves), &table, |out| {
+                overview(&curves).write(out)
+            })?)
     }
+}
+
+/// What an operator looks for first: how fresh each curve is, and whether it fits.
+fn overview(curves: &[v1::Curve]) -> TextTable {
+    let mut table = TextTable::new([
+        "asset",
+        "series",
+        "forward",
+        "days_left",
+        "atm",
+        "inside",
+        "as_of",
+        "outcome",
+        "warnings",
+    ]);
+    for curve in curves {
+        let report = curve.report.clone().unwrap_or_default();
+        let arbitrage = report
+            .arbitrage
+            .iter()
+            .map(|warning| json::word("ArbitrageKind", warning.kind().as_str_name()));
+        let not_monotone =
+            (curve.parameters.is_some() && !report.monotone).then(|| "not monotone".to_owned());
+        table.row([
+            curve.asset.clone(),
+            curve.series.clone(),
+            curve.forward.clone(),
+            view::days(curve.years),
+            number(curve.at_the_money_volatility, 2, false),
+            format!("{} of {}", report.inside_count, report.two_sided_count),
+            view::moment(curve.time),
+            describe_outcome(curve.outcome()).to_owned(),
+            not_monotone
+                .into_iter()
+                .chain(arbitrage)
+                .collect::<Vec<_>>()
+                .join(", "),
+        ]);
+    }
+    table
 }
 
 impl Show {
@@ -147,7 +190,7 @@ impl Settlement {
         }
         let mut facts = vec![
             ("series", settlement.series.clone()),
-            ("session", settlement.time.unwrap_or_default().to_string()),
+            ("session", view::moment(settlement.time)),
             ("forward", settlement.forward.clone()),
             ("days left", view::days(settlement.years)),
             (

@@ -4,8 +4,8 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::cli::Failure;
 use crate::cli::output::{TextTable, printable, write_facts};
+use crate::cli::{Failure, json};
 use crate::proto::v1::{self, ArbitrageKind, LeftOutReason};
 use crate::wire::volatility::describe_outcome;
 
@@ -123,10 +123,7 @@ pub(in crate::cli) fn write_curve(
     if let Some(definition) = definition {
         facts.extend([
             ("future", definition.future.clone()),
-            (
-                "expires",
-                definition.expiry_time.unwrap_or_default().to_string(),
-            ),
+            ("expires", moment(definition.expiry_time)),
         ]);
         facts.extend(
             definition
@@ -135,7 +132,7 @@ pub(in crate::cli) fn write_curve(
                 .map(|reference| ("reference", reference.series.clone())),
         );
     }
-    facts.extend(curve.time.map(|time| ("as of", time.to_string())));
+    facts.extend(curve.time.map(|time| ("as of", moment(Some(time)))));
     facts.extend([
         ("forward", curve.forward.clone()),
         ("days left", days(curve.years)),
@@ -158,6 +155,12 @@ pub(in crate::cli) fn write_picture(path: &Path, svg: &str) -> Result<(), Failur
             printable(&path.to_string_lossy())
         ))
     })
+}
+
+/// A time in UTC, to the second.
+pub(super) fn moment(time: Option<prost_types::Timestamp>) -> String {
+    time.map(|time| prost_types::Timestamp { nanos: 0, ..time }.to_string())
+        .unwrap_or_default()
 }
 
 pub(super) fn days(years: f64) -> String {
@@ -232,12 +235,7 @@ fn left_out_facts(quotes: &[v1::LeftOutQuote]) -> impl Iterator<Item = (&'static
     ];
     reasons.into_iter().filter_map(|(reason, words)| {
         let describe = |quote: &v1::LeftOutQuote| {
-            let side = quote
-                .side()
-                .as_str_name()
-                .trim_start_matches("QUOTE_SIDE_")
-                .to_lowercase()
-                .replace('_', " ");
+            let side = json::word("QuoteSide", quote.side().as_str_name()).replace('_', " ");
             format!("{} {side} {}", quote.strike, quote.price)
         };
         let mut found: Vec<_> = quotes

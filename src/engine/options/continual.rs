@@ -28,7 +28,8 @@ pub(super) struct Refits {
 struct Inputs {
     quotes: SeriesQuotes,
     listing_sequence: u64,
-    is_released: bool,
+    /// The sequence number of its curve, if that was set by hand.
+    manual_sequence: Option<u64>,
     reference: Option<CurveParameters>,
 }
 
@@ -110,7 +111,11 @@ impl Refits {
             let inputs = Inputs {
                 quotes: engine.book_quotes(asset, series, now)?,
                 listing_sequence: series.published().change_sequence,
-                is_released: series.curve().outcome() == FitOutcome::Released,
+                manual_sequence: matches!(
+                    series.curve().outcome(),
+                    FitOutcome::Manual | FitOutcome::Released
+                )
+                .then_some(series.curve().change_sequence),
                 reference: asset
                     .options()
                     .reference_of(series, now)
@@ -124,7 +129,7 @@ impl Refits {
             .filter(|series| !series.has_expired(now + STOP_BEFORE));
         let (mut changed, mut same): (Vec<_>, Vec<_>) = live
             .filter_map(inputs_of)
-            .partition(|(code, inputs)| inputs.is_released || self.seen.get(code) != Some(inputs));
+            .partition(|(code, inputs)| self.seen.get(code) != Some(inputs));
         // A follower is refitted in the same record as its reference, so that it never leaves its limits.
         let mut next = 0;
         while let Some((leader, _)) = changed.get(next) {

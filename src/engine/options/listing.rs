@@ -83,7 +83,7 @@ pub(super) fn apply(draft: &mut Draft, request: &v1::ApplySeriesRequest) -> Resu
         let (asset, series) = after.series("", &terms.code)?;
         faults.keep_under(
             format_args!("series[{index}].reference"),
-            check_reference(asset, series).map_err(|fault| fault.of_asset(asset.code())),
+            check_reference(&before, asset, series).map_err(|fault| fault.of_asset(asset.code())),
         );
         if before.find_series(&terms.code).is_none() {
             first_days.push(without_book(asset, series));
@@ -207,15 +207,24 @@ fn check_terms(state: &State, asset: &AssetState, terms: &SeriesTerms) -> Result
     faults.check()
 }
 
-fn check_reference(asset: &AssetState, series: &Series) -> Result<(), Fault> {
+/// A series may go on naming a reference that has left.
+fn check_reference(before: &State, asset: &AssetState, series: &Series) -> Result<(), Fault> {
     let Some((code, _)) = &series.terms().reference else {
         return Ok(());
     };
     let options = asset.options();
-    let first = options.find(code).ok_or_else(|| {
-        Fault::not_found("series", code, "is not a series of the same base asset")
-    })?;
-    let chain = std::iter::successors(Some(first), |link| {
+    let named_before = before
+        .series("", series.code())
+        .ok()
+        .and_then(|(_, old)| old.terms().reference.as_ref());
+    if options.find(code).is_none() && named_before.is_none_or(|(old, _)| old != code) {
+        return Err(Fault::not_found(
+            "series",
+            code,
+            "is not a series of the same base asset",
+        ));
+    }
+    let chain = std::iter::successors(options.find(code), |link| {
         options.find(&link.terms().reference.as_ref()?.0)
     });
     if chain

@@ -13,7 +13,7 @@ mod state;
 pub(super) use self::manual::set_manual_curve;
 pub(crate) use self::refitter::Refitter;
 pub(crate) use self::settings::VolatilitySettings;
-pub(super) use self::settlement::settle;
+pub(super) use self::settlement::{settle, settlement_warning};
 pub(crate) use self::state::{AssetOptions, Series};
 use super::{Draft, Duty, EngineSettings};
 use crate::market::{Fault, Faults};

@@ -31,6 +31,23 @@ pub(in crate::engine) fn settle(
     asset.options().series().map(event).collect()
 }
 
+/// What an orchestrator must know of a session's event, if it settles a series badly.
+pub(in crate::engine) fn settlement_warning(event: &Body) -> Option<String> {
+    let Body::OptionSettlement(settlement) = event else {
+        return None;
+    };
+    let series = &settlement.series;
+    match (settlement.parameters, settlement.monotone) {
+        (None, _) => Some(format!(
+            "{series} has no curve, so its options have no settlement prices"
+        )),
+        (Some(_), false) => Some(format!(
+            "the curve of {series} is not monotone at the settlement price"
+        )),
+        (Some(_), true) => None,
+    }
+}
+
 fn value(
     draft: &Draft,
     series: &Series,

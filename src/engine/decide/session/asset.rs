@@ -66,6 +66,12 @@ pub(super) fn settle(draft: &Draft, plan: &Plan, part: &Part) -> Result<Outcome,
         outcome
             .events
             .extend(options::settle(draft, asset, &settled.bounds, plan.date)?);
+        outcome.warnings.extend(
+            outcome
+                .events
+                .iter()
+                .filter_map(options::settlement_warning),
+        );
     }
     outcome
         .events
