@@ -21,9 +21,9 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq, least_squares
-from scipy.special import ndtr
-from scipy.stats import qmc
+from scipy.optimize import brentq, least_squares  # type: ignore[import-untyped]
+from scipy.special import ndtr  # type: ignore[import-untyped]
+from scipy.stats import qmc  # type: ignore[import-untyped]
 
 Array = NDArray[np.float64]
 Row = dict[str, str]
@@ -37,17 +37,23 @@ STARTS = 80
 def time_value(forward: float, strike: float, deviation: float) -> float:
     side = 1.0 if strike >= forward else -1.0
     d1 = math.log(forward / strike) / deviation + deviation / 2
-    return float(side * (forward * ndtr(side * d1) - strike * ndtr(side * (d1 - deviation))))
+    return float(
+        side * (forward * ndtr(side * d1) - strike * ndtr(side * (d1 - deviation)))
+    )
 
 
 def implied(row: Row, column: str) -> float:
     """The volatility of one price in percent, or NaN if it has none."""
     forward, strike = float(row["forward"]), float(row["strike"])
-    intrinsic = max(forward - strike if column.startswith("call") else strike - forward, 0.0)
+    intrinsic = max(
+        forward - strike if column.startswith("call") else strike - forward, 0.0
+    )
     value = float(row[column] or 0) - intrinsic
     if not SLACK * forward < value < min(forward, strike):
         return math.nan
-    deviation = brentq(lambda guess: time_value(forward, strike, guess) - value, 1e-9, 50.0, xtol=1e-14)
+    deviation = brentq(
+        lambda guess: time_value(forward, strike, guess) - value, 1e-9, 50.0, xtol=1e-14
+    )
     return float(100 * deviation / math.sqrt(float(row["years"])))
 
 
@@ -66,12 +72,26 @@ class Chain:
 
     @classmethod
     def of(cls, rows: list[Row]) -> "Chain":
-        forward, root_years = float(rows[0]["forward"]), math.sqrt(float(rows[0]["years"]))
+        forward, root_years = (
+            float(rows[0]["forward"]),
+            math.sqrt(float(rows[0]["years"])),
+        )
         strikes = np.array([float(row["strike"]) for row in rows])
-        bid = np.array([np.fmax(implied(row, "call_bid"), implied(row, "put_bid")) for row in rows])
-        ask = np.array([np.fmin(implied(row, "call_ask"), implied(row, "put_ask")) for row in rows])
+        bid = np.array(
+            [np.fmax(implied(row, "call_bid"), implied(row, "put_bid")) for row in rows]
+        )
+        ask = np.array(
+            [np.fmin(implied(row, "call_ask"), implied(row, "put_ask")) for row in rows]
+        )
         bid, ask = np.where(bid > ask, ask, bid), np.where(bid > ask, bid, ask)
-        return cls(forward, root_years, strikes, np.log(strikes / forward) / root_years, bid, ask)
+        return cls(
+            forward,
+            root_years,
+            strikes,
+            np.log(strikes / forward) / root_years,
+            bid,
+            ask,
+        )
 
     def curve(self, parameters: Array) -> tuple[Array, Array]:
         """The volatility and its slope at each strike."""
@@ -105,7 +125,11 @@ class Chain:
         )
 
     def admissible_criterion(self, parameters: Array) -> float:
-        return float(self.terms(parameters).sum()) if self.is_monotone(parameters) else math.inf
+        return (
+            float(self.terms(parameters).sum())
+            if self.is_monotone(parameters)
+            else math.inf
+        )
 
     def descend(self, start: Array) -> Array:
         """SciPy's least squares on residuals whose squares sum to the criterion."""
@@ -116,10 +140,14 @@ class Chain:
 
         middle = self.middles()
         start = np.clip(start, LOWER, UPPER)
-        return np.asarray(least_squares(residuals, start, bounds=(LOWER, UPPER), x_scale="jac").x)
+        return np.asarray(
+            least_squares(residuals, start, bounds=(LOWER, UPPER), x_scale="jac").x
+        )
 
     def middles(self) -> Array:
-        return np.asarray((np.fmin(self.bid, self.ask) + np.fmax(self.bid, self.ask)) / 2)
+        return np.asarray(
+            (np.fmin(self.bid, self.ask) + np.fmax(self.bid, self.ask)) / 2
+        )
 
     def starts(self) -> list[Array]:
         """The first-day curve, and then a spread of shapes."""
@@ -147,27 +175,40 @@ def run_fit(clearing: str, rows: list[Row]) -> tuple[Array, float, float]:
     writer.writerows(rows)
     started = time.perf_counter()
     command = [clearing, "fit", "-", "--json", "--threads", "1"]
-    output = subprocess.run(command, input=text.getvalue(), capture_output=True, text=True, check=True)
+    output = subprocess.run(
+        command, input=text.getvalue(), capture_output=True, text=True, check=True
+    )
     seconds = time.perf_counter() - started
     (fitted,) = json.loads(output.stdout)
-    return np.array([fitted["params"][name] for name in "sabcde"]), fitted["criterion"], seconds
+    return (
+        np.array([fitted["params"][name] for name in "sabcde"]),
+        fitted["criterion"],
+        seconds,
+    )
 
 
 def checked_fit(clearing: str, rows: list[Row], chain: Chain) -> tuple[float, float]:
     parameters, claimed, seconds = run_fit(clearing, rows)
     criterion = chain.admissible_criterion(parameters)
     if not math.isclose(criterion, claimed, rel_tol=1e-5, abs_tol=1e-9):
-        sys.exit(f"{rows[0]['series']}: the command says {claimed}, but its curve gives {criterion}")
+        sys.exit(
+            f"{rows[0]['series']}: the command says {claimed}, but its curve gives {criterion}"
+        )
     return criterion, seconds
 
 
-def subset_ratios(clearing: str, rows: list[Row], known: Array, count: int) -> list[float]:
+def subset_ratios(
+    clearing: str, rows: list[Row], known: Array, count: int
+) -> list[float]:
     """The criterion over the best known, with a tenth to a half of the rows removed."""
     generator, ratios = random.Random(1), []
     for index in range(count):
         kept = [row for row in rows if generator.random() > 0.1 * (1 + index % 5)]
         chain = Chain.of(kept)
-        best = min(chain.admissible_criterion(known), chain.admissible_criterion(chain.descend(known)))
+        best = min(
+            chain.admissible_criterion(known),
+            chain.admissible_criterion(chain.descend(known)),
+        )
         ratios.append((checked_fit(clearing, kept, chain)[0] + 1e-6) / (best + 1e-6))
     return ratios
 
@@ -185,9 +226,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clearing")
     parser.add_argument("chains", type=Path)
-    parser.add_argument("--best", type=Path, help="each series' best known curve and criterion")
-    parser.add_argument("--subsets", type=int, default=0, help="fits of each series with rows removed")
-    parser.add_argument("--scipy", action="store_true", help="also fit with least_squares")
+    parser.add_argument(
+        "--best", type=Path, help="each series' best known curve and criterion"
+    )
+    parser.add_argument(
+        "--subsets", type=int, default=0, help="fits of each series with rows removed"
+    )
+    parser.add_argument(
+        "--scipy", action="store_true", help="also fit with least_squares"
+    )
     arguments = parser.parse_args()
     best = read(arguments.best) if arguments.best else None
 
@@ -201,8 +248,13 @@ def main() -> None:
             (known,) = best[name]
             ratio = criterion / float(known["criterion"])
             parameters = np.array([float(known[letter]) for letter in "sabcde"])
-            worst = max(subset_ratios(arguments.clearing, rows, parameters, arguments.subsets), default=0)
-            print(f"  {ratio:.4f} of the best known; at worst {worst:.4f} in {arguments.subsets} subsets")
+            worst = max(
+                subset_ratios(arguments.clearing, rows, parameters, arguments.subsets),
+                default=0,
+            )
+            print(
+                f"  {ratio:.4f} of the best known; at worst {worst:.4f} in {arguments.subsets} subsets"
+            )
             is_good &= ratio <= 1.01 and worst <= 1.1
         if arguments.scipy:
             print(f"  {race(chain, 1)}\n  {race(chain, STARTS)}")
