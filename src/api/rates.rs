@@ -6,7 +6,7 @@ use jiff::civil::Date;
 use tonic::{Request, Response};
 
 use super::paging::page_size;
-use super::{Api, Reply, blocking, bodies, command};
+use super::{Api, Reply, bodies, command, computing};
 use crate::engine::Refusal;
 use crate::engine::rates::{self, FixingKey};
 use crate::market::{Fault, Faults};
@@ -142,7 +142,7 @@ async fn answer<Q: Send + 'static, A: Send + 'static>(
     request: Request<Q>,
     calculate: fn(&Q) -> Result<A, Faults>,
 ) -> Reply<A> {
-    let answer = blocking(move || calculate(&request.into_inner())).await?;
+    let answer = computing(move || calculate(&request.into_inner())).await?;
     Ok(Response::new(answer.map_err(Refusal::from)?))
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use tonic::{Request, Response};
 
 use super::paging::PageRequest;
-use super::{Api, Reply, blocking, bodies, command};
+use super::{Api, Reply, bodies, command, computing};
 use crate::engine::Outcome;
 use crate::proto::journal::volatility_command::Kind;
 use crate::proto::journal::{self, VolatilityCommand};
@@ -111,7 +111,7 @@ impl VolatilityService for Api {
     async fn value_curve(&self, request: Request<ValueCurveRequest>) -> Reply<ValueCurveResponse> {
         let (engine, state) = (Arc::clone(&self.engine), self.engine.current()?);
         let sequence = state.sequence();
-        let curve = blocking(move || engine.value_curve(&state, request.get_ref())).await??;
+        let curve = computing(move || engine.value_curve(&state, request.get_ref())).await??;
         Ok(Response::new(ValueCurveResponse {
             sequence,
             curve: Some(curve),

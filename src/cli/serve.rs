@@ -99,7 +99,7 @@ pub(super) fn run(arguments: Arguments) -> Result<(), Failure> {
 }
 
 async fn serve(settings: Settings) -> Result<(), Failure> {
-    let told_to_stop = server::survive_hangup().and_then(|()| server::stop_signal());
+    let told_to_stop = server::ignore_harmless_signals().and_then(|()| server::stop_signal());
     let told_to_stop = told_to_stop
         .map_err(|error| Failure::Other(format!("cannot listen for signals: {error}")))?;
     let server = Server::start(settings).await?;

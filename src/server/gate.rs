@@ -24,9 +24,7 @@ use super::methods::{self, Method};
 use super::{Settings, StartError};
 use crate::api::access::{Access, Allowed, Credentials, Denial};
 use crate::engine::Refusal;
-use crate::telemetry::{Call, Throttle};
-
-static WARNINGS: Throttle = Throttle::new();
+use crate::telemetry::Call;
 
 #[derive(Clone)]
 pub(super) struct Gate {
@@ -158,17 +156,8 @@ fn identify(
     );
     let admitted = credentials
         .and_then(|credentials| Ok((access.admit(&credentials, method.allowed)?, credentials)));
-    let (caller, credentials) = admitted.inspect_err(|denial| {
-        if WARNINGS.allows() {
-            let address = peer.map(|peer| tracing::field::display(peer.address));
-            tracing::warn!(
-                method = method.name,
-                address,
-                cause = denial.to_string(),
-                "a call was denied"
-            );
-        }
-    })?;
+    let (caller, credentials) =
+        admitted.inspect_err(|denial| denial.log(method.name, peer.map(|peer| peer.address)))?;
     call.span().record("caller", caller.name.as_str());
     request.extensions_mut().insert(caller);
     Ok(credentials)

@@ -26,7 +26,7 @@ use self::gate::Gate;
 use self::listener::{Listener, Protocol};
 use self::security::Security;
 pub(crate) use self::settings::Settings;
-pub(crate) use self::signals::{stop_signal, survive_hangup};
+pub(crate) use self::signals::{ignore_harmless_signals, stop_signal};
 use crate::engine::Engine;
 use crate::market::Faults;
 use crate::proto;

@@ -1,6 +1,6 @@
 //! The certificates and callers in force, kept in step with their files.
 //!
-//! The files are read again every second, which also sees a mounted secret being swapped. One that
+//! The files are polled, which also sees a mounted secret being swapped. One that
 //! is wrong changes nothing: what was in force stays, and the log and a metric say so.
 
 use std::fs;
@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use sha2::{Digest, Sha256};
+use tokio::task::spawn_blocking;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 
@@ -20,7 +21,7 @@ use super::tls::Acceptors;
 use crate::api::access::{Access, Callers};
 use crate::telemetry::metrics;
 
-const RELOAD_PERIOD: Duration = Duration::from_secs(1);
+const LOOK_PERIOD: Duration = Duration::from_millis(400);
 
 pub(super) struct Security {
     tls: Option<(TlsSettings, ArcSwap<Acceptors>)>,
@@ -63,45 +64,53 @@ impl Security {
             return;
         }
         metrics::record_credentials_stale(false);
-        let mut seen = self.first_fingerprint;
+        let (mut loaded, mut last) = (self.first_fingerprint, self.first_fingerprint);
         while closing
-            .run_until_cancelled(tokio::time::sleep(RELOAD_PERIOD))
+            .run_until_cancelled(tokio::time::sleep(LOOK_PERIOD))
             .await
             .is_some()
         {
             let security = Arc::clone(&self);
-            seen = tokio::task::spawn_blocking(move || security.reload_if_changed(seen))
-                .await
-                .unwrap_or(seen);
+            let Ok(now) = spawn_blocking(move || security.fingerprint()).await else {
+                return;
+            };
+            // A file is left until it has stood still, since half of one could shut out every caller.
+            if now == last && now != loaded {
+                let security = Arc::clone(&self);
+                let _ = spawn_blocking(move || security.reload()).await;
+                loaded = now;
+            }
+            last = now;
         }
     }
 
-    fn reload_if_changed(&self, seen: Fingerprint) -> Fingerprint {
-        let now = fingerprint(
+    fn fingerprint(&self) -> Fingerprint {
+        fingerprint(
             self.tls.as_ref().map(|(tls, _)| tls),
             self.access.as_ref().map(|(path, _)| path),
-        );
-        if now != seen {
-            // Each part stands alone, so that a bad certificate cannot hold up a revocation.
-            let tls = self.tls.iter().map(|(tls, acceptors)| {
-                Acceptors::load(tls).map(|new| acceptors.store(new.into()))
-            });
-            let callers = self
-                .access
-                .iter()
-                .map(|(path, access)| read_callers(path).map(|new| access.replace(new)));
-            let causes: Vec<_> = tls.chain(callers).filter_map(Result::err).collect();
-            metrics::record_credentials_stale(!causes.is_empty());
-            if causes.is_empty() {
-                tracing::info!("reloaded the credentials");
-            } else {
-                tracing::error!(
-                    cause = causes.join("; "),
-                    "a changed file was refused; its last good version stays in force"
-                );
-            }
+        )
+    }
+
+    fn reload(&self) {
+        // Each part stands alone, so that a bad certificate cannot hold up a revocation.
+        let tls = self
+            .tls
+            .iter()
+            .map(|(tls, acceptors)| Acceptors::load(tls).map(|new| acceptors.store(new.into())));
+        let callers = self
+            .access
+            .iter()
+            .map(|(path, access)| read_callers(path).map(|new| access.replace(new)));
+        let causes: Vec<_> = tls.chain(callers).filter_map(Result::err).collect();
+        metrics::record_credentials_stale(!causes.is_empty());
+        if causes.is_empty() {
+            tracing::info!("reloaded the credentials");
+        } else {
+            tracing::error!(
+                cause = causes.join("; "),
+                "a changed file was refused; its last good version stays in force"
+            );
         }
-        now
     }
 }
 

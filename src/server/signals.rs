@@ -25,11 +25,17 @@ pub(crate) fn stop_signal() -> io::Result<impl Future<Output = ()>> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
 }
 
-/// Keeps SIGHUP from ending the process. Service managers send it to mean "reload", which happens unasked.
-pub(crate) fn survive_hangup() -> io::Result<()> {
+/// Keeps two signals from ending the process. Service managers send SIGHUP to mean "reload", which
+/// happens unasked. Without SIGXFSZ, a write past the limit on a file's size fails as on a full disk.
+pub(crate) fn ignore_harmless_signals() -> io::Result<()> {
     #[cfg(unix)]
-    drop(tokio::signal::unix::signal(
-        tokio::signal::unix::SignalKind::hangup(),
-    )?);
+    {
+        use tokio::signal::unix::{SignalKind, signal};
+
+        const SIGXFSZ: SignalKind = SignalKind::from_raw(25);
+        for kind in [SignalKind::hangup(), SIGXFSZ] {
+            drop(signal(kind)?);
+        }
+    }
     Ok(())
 }

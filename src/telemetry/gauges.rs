@@ -205,12 +205,9 @@ fn resting_orders(engine: &Engine, out: Observer) {
 fn curves_inside(engine: &Engine, out: Observer) {
     for asset in engine.state().assets() {
         let reports = asset
-            .snapshot()
-            .into_iter()
-            .filter_map(|event| match event.body {
-                Some(v1::event::Body::Curve(curve)) => curve.report,
-                _ => None,
-            })
+            .options()
+            .curves()
+            .filter_map(|curve| curve.report.as_ref())
             .filter(|report| report.two_sided_count > 0);
         if let Some(least) = reports
             .map(|report| f64::from(report.inside_count) / f64::from(report.two_sided_count))

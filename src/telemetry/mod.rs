@@ -8,6 +8,7 @@ mod gauges;
 pub(crate) mod metrics;
 mod settings;
 mod throttle;
+mod watched;
 
 use std::error::Error;
 use std::io::{self, IsTerminal};
@@ -34,6 +35,7 @@ pub(crate) use self::call::Call;
 use self::settings::LogFormat;
 pub(crate) use self::settings::{LogLevel, LogSettings, TelemetrySettings};
 pub(crate) use self::throttle::Throttle;
+use self::watched::Watched;
 use crate::engine::Engine;
 
 const SERVICE_NAME: &str = env!("CARGO_PKG_NAME");
@@ -150,7 +152,7 @@ fn start_traces(
             settings.trace_ratio,
         ))))
         .with_span_processor(
-            BatchSpanProcessor::builder(exporter)
+            BatchSpanProcessor::builder(Watched::new(exporter))
                 .with_batch_config(batches.build())
                 .build(),
         );
@@ -177,7 +179,7 @@ fn start_metrics(
             .with_timeout(EXPORT_TIMEOUT)
             .build()?;
         builder = builder.with_reader(
-            PeriodicReader::builder(exporter)
+            PeriodicReader::builder(Watched::new(exporter))
                 .with_interval(settings.export_interval.unsigned_abs())
                 .build(),
         );

@@ -69,6 +69,13 @@ fn an_address_beyond_loopback_needs_tls_and_access_control_or_a_waiver() {
         );
         assert_eq!(check("", &[], &[flag, "0.0.0.0:1", "--allow-insecure"]), "");
         assert_eq!(check("", &[], &[flag, "[::1]:1"]), "");
+        assert_eq!(check("", &[], &[flag, "localhost:1"]), "");
+        for address in ["1", ":1", "server.test:1"] {
+            assert_names(
+                &check("", &[], &[flag, address]),
+                "must be an IP address and a port",
+            );
+        }
     }
 }
 

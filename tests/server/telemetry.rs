@@ -175,7 +175,16 @@ async fn a_collector_that_never_answers_holds_up_no_call_and_no_stop() {
     });
     futures_util::future::join_all(reads).await;
     server.apply(market::assets()).await;
+    eventually("both failures were logged", async || {
+        server
+            .log()
+            .matches("exports to the collector are failing")
+            .count()
+            == 2
+    })
+    .await;
     assert!(tokio::task::block_in_place(|| server.stop()).success());
+    assert!(!server.log().contains("panicked"));
 }
 
 /// A server that has done a little of everything, and its metrics.

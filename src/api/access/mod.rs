@@ -4,6 +4,7 @@ mod callers;
 mod rules;
 mod token;
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use http::HeaderMap;
@@ -14,6 +15,7 @@ pub(crate) use self::callers::{Callers, Entry};
 pub(crate) use self::rules::{Allowed, RULES, Role};
 pub(crate) use self::token::{TokenHash, new_token};
 use crate::engine::Caller;
+use crate::telemetry::Throttle;
 
 /// What a request shows of its sender.
 #[derive(Debug, Clone)]
@@ -57,6 +59,22 @@ pub(crate) enum Denial {
     UnknownCertificate,
     #[error("{caller} may not do this: it needs the role {allowed}")]
     WrongRole { caller: String, allowed: Allowed },
+}
+
+impl Denial {
+    /// `target` is a method or a page.
+    pub(crate) fn log(&self, target: &str, peer: Option<SocketAddr>) {
+        static WARNINGS: Throttle = Throttle::new();
+        if WARNINGS.allows() {
+            let address = peer.map(tracing::field::display);
+            tracing::warn!(
+                method = target,
+                address,
+                cause = self.to_string(),
+                "a call was denied"
+            );
+        }
+    }
 }
 
 impl From<Denial> for tonic::Status {

@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
 use jiff::{SignedDuration, Timestamp};
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 
 pub(crate) use self::sources::{Assignment, read};
 use crate::engine::EngineSettings;
@@ -21,8 +21,10 @@ use crate::telemetry::{LogSettings, TelemetrySettings};
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Settings {
     /// Where gRPC is served.
+    #[serde(deserialize_with = "address")]
     pub(crate) listen: SocketAddr,
     /// Where the console, the metrics and the probes are served, if anywhere.
+    #[serde(deserialize_with = "address")]
     pub(crate) http: Option<SocketAddr>,
     pub(crate) data_dir: PathBuf,
     /// Where a simulated clock starts; absent for the real clock.
@@ -231,6 +233,16 @@ impl Default for EngineLimits {
             max_subscriber_lag,
         }
     }
+}
+
+/// No other name than `localhost` is taken, so that what is loopback never depends on DNS.
+fn address<'de, D: Deserializer<'de>, T: From<SocketAddr>>(deserializer: D) -> Result<T, D::Error> {
+    const RULE: &str = "must be an IP address and a port, such as 127.0.0.1:50051 or [::]:50051";
+    let text = String::deserialize(deserializer).map_err(|_| de::Error::custom(RULE))?;
+    let address = text
+        .replacen("localhost:", "127.0.0.1:", 1)
+        .parse::<SocketAddr>();
+    address.map(T::from).map_err(|_| de::Error::custom(RULE))
 }
 
 fn check_duration(key: &str, duration: SignedDuration) -> Result<(), Fault> {

@@ -119,18 +119,22 @@ async fn admit(
                 sign_ins.access.revoked(credentials, Allowed::Readers),
             )
         }
-        Err(denial) => turn_away(&request, &denial),
+        Err(denial) => turn_away(&request, &peer, &denial),
     }
 }
 
 /// A person is sent to the sign-in page; a program is told why.
-fn turn_away(request: &Request, denial: &Denial) -> Response {
+fn turn_away(request: &Request, peer: &Peer, denial: &Denial) -> Response {
     let accepted = request
         .headers()
         .get(ACCEPT)
         .and_then(|types| types.to_str().ok());
     if accepted.is_some_and(|types| types.contains("text/html")) {
         return Redirect::to(sign_in::PATH).into_response();
+    }
+    // A browser that has not signed in yet also asks for icons, which is not worth a warning.
+    if !matches!(denial, Denial::NoCredentials) {
+        denial.log("HTTP", Some(peer.address));
     }
     (
         StatusCode::UNAUTHORIZED,

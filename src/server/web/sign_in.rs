@@ -4,17 +4,18 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::Router;
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
+use axum::{Extension, Router};
 use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, COOKIE, SET_COOKIE};
 use http::{HeaderMap, StatusCode};
 use parking_lot::Mutex;
 use serde::Deserialize;
 
 use crate::api::access::{Access, Allowed, Credentials, TokenHash, new_token};
+use crate::server::listener::Peer;
 
 pub(super) const PATH: &str = "/sign-in";
 const COOKIE_PREFIX: &str = "clearing_sign_in=";
@@ -120,13 +121,17 @@ struct Form {
     token: String,
 }
 
-async fn sign_in(State(sign_ins): State<Arc<SignIns>>, body: Bytes) -> Response {
+async fn sign_in(
+    State(sign_ins): State<Arc<SignIns>>,
+    Extension(peer): Extension<Peer>,
+    body: Bytes,
+) -> Response {
     let form: Form = serde_urlencoded::from_bytes(&body).unwrap_or_default();
     let token = TokenHash::of(form.token.trim());
-    let Ok(caller) = sign_ins
+    let admitted = sign_ins
         .access
-        .admit(&Credentials::Token(token), Allowed::Readers)
-    else {
+        .admit(&Credentials::Token(token), Allowed::Readers);
+    let Ok(caller) = admitted.inspect_err(|denial| denial.log(PATH, Some(peer.address))) else {
         return page(
             StatusCode::UNAUTHORIZED,
             "This server does not know that token.",
@@ -139,7 +144,7 @@ async fn sign_in(State(sign_ins): State<Arc<SignIns>>, body: Bytes) -> Response 
         );
     };
     sign_ins.add(TokenHash::of(&cookie), token);
-    tracing::info!(caller = caller.name, "signed in to the console");
+    tracing::info!(caller = caller.name, address = %peer.address, "signed in to the console");
     sign_ins.redirect_with_cookie("/", &cookie, LIFETIME)
 }
 

@@ -117,7 +117,15 @@ impl Trial {
             .mutator
             .vary(start.unwrap_or_else(|| DynamicMessage::new(method.input())));
         let outcome = self.call(method, &request).await;
-        let story = || format!("{}: {} {request:?}", self.mutator, method.name());
+        let story = || {
+            format!(
+                "{}: {} {}",
+                self.mutator,
+                method.name(),
+                serde_json::to_string(&request)
+                    .unwrap_or_else(|_| hex::encode(prost::Message::encode_to_vec(&request)))
+            )
+        };
         let status = self
             .server
             .admin()
