@@ -119,15 +119,18 @@ pub(super) struct Changes {
 impl Changes {
     /// Starts with the warnings of the dry run's receipt.
     pub fn new(receipt: Option<&Receipt>) -> Self {
+        let mut changes = Self::default();
+        changes.warn_of(receipt);
+        changes
+    }
+
+    pub fn warn_of(&mut self, receipt: Option<&Receipt>) {
         let warnings = receipt.iter().flat_map(|receipt| &receipt.warnings);
-        let warnings = warnings.map(|warning| match warning.asset.as_str() {
-            "" => warning.message.clone(),
-            asset => format!("{asset}: {}", warning.message),
-        });
-        Self {
-            warnings: warnings.collect(),
-            ..Self::default()
-        }
+        self.warnings
+            .extend(warnings.map(|warning| match warning.asset.as_str() {
+                "" => warning.message.clone(),
+                asset => format!("{asset}: {}", warning.message),
+            }));
     }
 
     /// Adds a value that the operator chose, unless it stays the same, and calls it out if it moves far.
@@ -158,6 +161,16 @@ impl Changes {
                 before,
                 after,
             });
+        }
+    }
+
+    /// Calls out a fraction of 1 or more, which is most often a percentage.
+    pub fn check_fraction(&mut self, subject: &str, field: &str, value: &str) {
+        if let Some(fraction) = value.parse::<f64>().ok().filter(|value| value.abs() >= 1.0) {
+            let percent = fraction * 100.0;
+            self.call_out(format!(
+                "{subject} {field} is a fraction, so {value} means {percent:.0}%"
+            ));
         }
     }
 

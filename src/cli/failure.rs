@@ -23,6 +23,9 @@ pub(super) enum Failure {
     /// The change was not confirmed.
     #[error("{0}")]
     Declined(String),
+    /// A comparison found a difference, as it was asked to say.
+    #[error("the files differ from the server's market")]
+    Differs,
     /// Standard output could not be written.
     #[error("cannot write the output: {0}")]
     Output(#[from] io::Error),
@@ -40,6 +43,7 @@ impl Failure {
             Self::Unavailable(_) => 4,
             Self::Denied(_) => 5,
             Self::Declined(_) => 6,
+            Self::Differs => 7,
         };
         let _ = writeln!(io::stderr(), "error: {self}");
         ExitCode::from(code)

@@ -25,7 +25,7 @@ use super::progress::Progress;
 /// The largest answer that is read; a session's holds every price's explanation.
 pub(super) const MAX_ANSWER_BYTES: usize = 1 << 30;
 /// The wait between attempts.
-const PAUSE: Duration = Duration::from_millis(200);
+const PAUSE: Duration = Duration::from_millis(100);
 
 /// What a generated client is built on.
 pub(super) type Link = InterceptedService<Channel, Token>;
@@ -111,6 +111,11 @@ impl Client {
     /// The next message of a stream that a call opened. [`failure_of`] words an error.
     pub fn next<T>(&self, stream: &mut Streaming<T>) -> Result<Option<T>, Status> {
         self.runtime.block_on(stream.message())
+    }
+
+    /// Waits before a broken stream is opened again.
+    pub fn pause(&self) {
+        std::thread::sleep(PAUSE);
     }
 
     /// Tries the servers in turn, and keeps each one's latest problem in `problems`.

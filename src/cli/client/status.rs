@@ -43,8 +43,7 @@ pub(in crate::cli) fn failure_of(status: Status) -> Failure {
     if is_transient(&status) {
         return Failure::Unavailable(cause(&status));
     }
-    let lines: Vec<_> = status.message().lines().map(printable).collect();
-    let message = lines.join("\n");
+    let message = message(&status);
     match status.code() {
         Code::InvalidArgument
         | Code::NotFound
@@ -64,4 +63,29 @@ pub(in crate::cli) fn failure_of(status: Status) -> Failure {
         Code::PermissionDenied => Failure::Denied(message),
         code => Failure::Other(format!("the server answered {code:?}: {message}")),
     }
+}
+
+/// The details list more faults than the status's own message has room for.
+fn message(status: &Status) -> String {
+    let violations = status
+        .get_details_bad_request()
+        .map(|details| details.field_violations);
+    let mut lines: Vec<_> = violations
+        .into_iter()
+        .flatten()
+        .map(|violation| violation.description)
+        .collect();
+    let total = status
+        .get_details_error_info()
+        .and_then(|details| details.metadata.get("count")?.parse().ok());
+    match total.unwrap_or(0_usize).saturating_sub(lines.len()) {
+        _ if lines.is_empty() => lines.extend(status.message().lines().map(str::to_owned)),
+        0 => {}
+        more => lines.push(format!("and {more} more")),
+    }
+    lines
+        .iter()
+        .map(|line| printable(line))
+        .collect::<Vec<_>>()
+        .join("\n")
 }

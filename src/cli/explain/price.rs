@@ -1,0 +1,185 @@
+//! The steps of a settlement price, in words.
+
+use super::{Account, Line, line};
+use crate::cli::session::basis;
+use crate::cli::view::{Subject, count, number};
+use crate::files::market::text::date;
+use crate::proto::v1::{self, AssetKind, Liquidity, StepKind};
+
+pub(super) fn accounts(
+    subject: &Subject,
+    settlement: Option<&v1::Settlement>,
+    asset: &v1::AssetDefinition,
+    bounds: &v1::AssetBounds,
+) -> Vec<Account> {
+    let Some(settlement) = settlement else {
+        let listed = bounds
+            .contracts
+            .iter()
+            .filter(|entry| subject.covers(&asset.code, &entry.contract));
+        return listed.map(starting_price).collect();
+    };
+    let prices: Vec<_> = settlement
+        .prices
+        .iter()
+        .filter(|price| subject.covers(&asset.code, &price.contract))
+        .collect();
+    let mut accounts: Vec<_> = prices
+        .iter()
+        .map(|price| contract(price, settlement, asset.kind()))
+        .collect();
+    // An illiquid contract is smoothed from the base, whose working is Spot's.
+    if subject.instrument.is_none()
+        || prices
+            .iter()
+            .filter_map(|price| price.explanation.as_ref())
+            .any(|working| working.priority != 1)
+    {
+        accounts.push(spot(settlement));
+    }
+    accounts
+}
+
+fn starting_price(entry: &v1::ContractBounds) -> Account {
+    let headline = format!(
+        "{} stands at its starting price, {}: its asset has had no session yet.",
+        entry.contract, entry.settlement_price
+    );
+    Account {
+        instrument: entry.contract.clone(),
+        headlines: vec![headline],
+        steps: Vec::new(),
+    }
+}
+
+fn contract(price: &v1::SettlementPrice, settlement: &v1::Settlement, kind: AssetKind) -> Account {
+    let working = price.explanation.clone().unwrap_or_default();
+    let (code, day, basis) = (&price.contract, date(settlement.date), basis(price));
+    let mut headlines = vec![
+        format!(
+            "{code} settled at {} on {day}. Basis: {basis}.",
+            price.price
+        ),
+        liquidity(&working),
+    ];
+    if kind != AssetKind::Price {
+        headlines.push(
+            "Between the previous price and the unrounded one, values are rates, as fractions."
+                .to_owned(),
+        );
+    }
+    let mut steps = quotes(&working);
+    steps.push(line(
+        "2.2",
+        "previous settlement price",
+        &price.previous_price,
+    ));
+    steps.extend(working.steps.iter().map(|step| describe(step, settlement)));
+    steps.push(line("2.10", "settlement price", &price.price));
+    Account {
+        instrument: code.clone(),
+        headlines,
+        steps,
+    }
+}
+
+fn spot(settlement: &v1::Settlement) -> Account {
+    let working = settlement.spot_explanation.clone().unwrap_or_default();
+    let mut steps = quotes(&working);
+    steps.extend(working.steps.iter().map(|step| describe(step, settlement)));
+    steps.push(line("2.6", "new Spot", number(settlement.spot)));
+    Account {
+        instrument: format!("{}:SPOT", settlement.asset),
+        headlines: vec![
+            format!(
+                "The Spot of {} became {}.",
+                settlement.asset,
+                number(settlement.spot)
+            ),
+            liquidity(&working),
+        ],
+        steps,
+    }
+}
+
+fn liquidity(working: &v1::Explanation) -> String {
+    let cause = match working.liquidity() {
+        Liquidity::Tight => {
+            "liquid: it has a bid, an ask and a last trade, and the quotes are close enough"
+        }
+        Liquidity::Crossed => "liquid, although its median bid is above its median ask",
+        Liquidity::Wide => "not liquid: its quotes are too far apart",
+        _ if working.sample_count == 0 => "not liquid: it has no samples",
+        _ => "not liquid: it lacks a bid, an ask or a last trade",
+    };
+    format!("It has priority {}, being {cause}.", working.priority)
+}
+
+fn quotes(working: &v1::Explanation) -> Vec<Line> {
+    let v1::Sample { bid, ask, last } = working.medians.clone().unwrap_or_default();
+    let samples = count(working.sample_count as usize, "sample");
+    let values = [
+        (format!("median bid of {samples}"), bid),
+        (format!("median ask of {samples}"), ask),
+        (format!("median last trade of {samples}"), last),
+        (
+            "quoted width, 2·(ask − bid)".to_owned(),
+            working.quoted_width.clone(),
+        ),
+        (
+            "widest that is liquid, Spread·MR(1)·(ask + bid)".to_owned(),
+            working.allowed_width.clone(),
+        ),
+    ];
+    values
+        .into_iter()
+        .filter_map(|(step, value)| Some(line("2.1", step, value?)))
+        .collect()
+}
+
+fn describe(step: &v1::Step, settlement: &v1::Settlement) -> Line {
+    let source = settlement
+        .prices
+        .iter()
+        .find(|price| Some(price.num) == step.source_num);
+    let source = source.map_or("Spot", |price| &price.contract);
+    let (section, words) = match step.kind() {
+        StepKind::PreviousReplaced => (
+            "2.2",
+            "it lay outside the level-1 risk bounds, so their midpoint",
+        ),
+        StepKind::PreviousCarry => ("2.3", "worth of expected dividends, at the previous rates"),
+        StepKind::PreviousDirty => ("2.3", "previous value, dirty"),
+        StepKind::ExDividend => ("2.3", "less the dividends that have gone ex"),
+        StepKind::Floored => ("1", "raised to one price step"),
+        StepKind::Market => (
+            "2.3",
+            "market value: the median of bid, ask and last, dirty",
+        ),
+        StepKind::Followed => (
+            "2.5",
+            &*format!("previous value, moved as the liquid {source} moved"),
+        ),
+        StepKind::SpotFromFuture => ("2.5", &*format!("Spot implied by the liquid {source}")),
+        StepKind::HeldToBid => ("2.4", "held to its own bid"),
+        StepKind::HeldToAsk => ("2.4", "held to its own ask"),
+        StepKind::Theoretical => ("2.5", "theoretical value"),
+        StepKind::ImpliedSpot => ("2.6", "the Spot that it implies"),
+        StepKind::MeanImpliedSpot => ("2.6", "mean of the implied Spots"),
+        StepKind::Base => ("2.6", "base, from which illiquid contracts are smoothed"),
+        StepKind::Smoothed => (
+            "2.6",
+            "smoothed: Spot's base, carried to this contract's term",
+        ),
+        StepKind::Carry => (
+            "2.7",
+            "worth of expected dividends, at this session's rates",
+        ),
+        StepKind::CleanPrice => ("2.7", "unrounded price"),
+        StepKind::Rounded => ("2.8", "rounded to the price step"),
+        StepKind::HeldToRiskBounds => ("2.9", "held inside the level-1 risk bounds"),
+        StepKind::Manual => ("2.10", "replaced by the manual price"),
+        StepKind::Unspecified => ("", "a step that this version does not know"),
+    };
+    line(section, words, number(step.value))
+}

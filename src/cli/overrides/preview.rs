@@ -1,0 +1,109 @@
+//! What a proposal would do, for its proposer and its approver alike.
+
+use super::Desk;
+use crate::cli::confirm::Changes;
+use crate::cli::session::check_manual_price;
+use crate::cli::view::{Clock, events, number};
+use crate::cli::{Failure, bounds};
+use crate::market::TermCurve;
+use crate::proto::v1::change::Kind;
+use crate::proto::v1::{self, Proposal, ProposalState};
+
+fn kind(proposal: &Proposal) -> Option<&Kind> {
+    proposal.change.as_ref()?.kind.as_ref()
+}
+
+pub(super) fn describe(
+    desk: &Desk,
+    receipt: Option<&v1::Receipt>,
+    proposals: &[Proposal],
+) -> Result<Changes, Failure> {
+    let mut changes = Changes::new(receipt);
+    for proposal in proposals {
+        let before = bounds::of_asset(&desk.client, &proposal.asset)?;
+        let mut lasts = "";
+        match kind(proposal) {
+            Some(Kind::RiskOverride(values)) => {
+                compare_interest_risk(&mut changes, &before, values);
+                lasts = if values.lasting {
+                    ", and changes the parameters too"
+                } else {
+                    ", and lasts until the next session"
+                };
+            }
+            Some(Kind::ManualPrice(manual)) => {
+                let entry = before
+                    .contracts
+                    .iter()
+                    .find(|entry| entry.contract == manual.contract);
+                changes.follows(
+                    &manual.contract,
+                    "price",
+                    entry.map_or("", |entry| &entry.settlement_price),
+                    &manual.price,
+                );
+                check_manual_price(&mut changes, Some(&before), &manual.contract, &manual.price);
+            }
+            _ => {}
+        }
+        if let Some(after) = &proposal.bounds {
+            bounds::compare(&mut changes, &before, after);
+        }
+        changes.note(format!(
+            "{}: {}. It applies {}{lasts}.",
+            proposal.asset,
+            events::change(proposal),
+            timing(proposal, &desk.clock)
+        ));
+    }
+    Ok(changes)
+}
+
+/// When a proposal applies, worded to follow "applies".
+pub(super) fn timing(proposal: &Proposal, clock: &Clock) -> String {
+    match (proposal.state(), kind(proposal), proposal.effective_time) {
+        (ProposalState::Applied, _, _) => "at once".to_owned(),
+        (_, Some(Kind::ManualPrice(_)), _) => "at the asset's next session".to_owned(),
+        (_, _, Some(time)) => format!("at {}", clock.show(Some(time))),
+        (_, _, None) => "15 minutes after its approval".to_owned(),
+    }
+}
+
+/// Sets each new rate beside the one that holds at its term now.
+fn compare_interest_risk(changes: &mut Changes, before: &v1::AssetBounds, values: &v1::Override) {
+    let curve = TermCurve::new(
+        before
+            .current_interest_risk_rates
+            .iter()
+            .map(|point| (point.days, point.rate))
+            .collect(),
+    );
+    for point in &values.interest_risk_rates {
+        let old = curve
+            .as_ref()
+            .map(|curve| number(curve.at(point.days)))
+            .unwrap_or_default();
+        changes.set(
+            &before.asset,
+            &format!("interest_risk_rate.{}", point.days),
+            old,
+            point.rate,
+        );
+    }
+    for own in &values.contracts {
+        let entry = before
+            .contracts
+            .iter()
+            .find(|entry| entry.contract == own.contract);
+        let old = entry
+            .and_then(|entry| entry.interest_risk)
+            .unwrap_or_default();
+        changes.set(&own.contract, "interest_risk_up", number(old.upper), own.up);
+        changes.set(
+            &own.contract,
+            "interest_risk_down",
+            number(-old.lower),
+            own.down,
+        );
+    }
+}
