@@ -224,7 +224,7 @@ pub(super) fn remark_on_size(before: &str, after: &str) -> Option<String> {
     let (before, after) = (before.parse::<f64>().ok()?, after.parse::<f64>().ok()?);
     let factor = (after / before).abs();
     if before == 0.0 || !factor.is_finite() {
-        None
+        (after.abs() >= 1.0).then(|| "a long way from zero".to_owned())
     } else if after == 0.0 {
         Some("which is zero".to_owned())
     } else if (50.0..=200.0).contains(&factor) && before.abs() < 1.0 {
@@ -262,6 +262,7 @@ mod tests {
             ("0.17", "1.7", Some("10.0 times as much")),
             ("0.17", "0", Some("which is zero")),
             ("0.17", "0.25", None),
+            ("0", "16", Some("a long way from zero")),
             ("0", "0.25", None),
             ("", "17", None),
             ("true", "false", None),

@@ -8,11 +8,14 @@ use serde_json::json;
 use super::client::{Client, call};
 use super::confirm::{Changes, outcome};
 use super::output::TextTable;
-use super::view::{Clock, Documents, Moment, Reads, Subject, Writes, choice, events, say, words};
+use super::view::{
+    Clock, Documents, Moment, Reads, Subject, Writes, choice, events, range, say, words,
+};
 use super::{Failure, json};
 use crate::files::market::samples;
 use crate::files::market::text::date;
 use crate::files::table::{Hints, parse_date};
+use crate::market::Fault;
 use crate::proto::v1::session_service_client::SessionServiceClient;
 use crate::proto::v1::{self, ManualPriceGround, StepKind};
 use crate::wire::write_date;
@@ -181,10 +184,8 @@ fn request(
 fn describe(preview: &v1::RunSessionResponse, before: &Documents) -> Changes {
     let mut changes = Changes::new(preview.receipt.as_ref());
     for settlement in &preview.settlements {
-        let bounds = before
-            .bounds
-            .iter()
-            .find(|bounds| bounds.asset == settlement.asset);
+        before.add_pending(&mut changes, &settlement.asset);
+        let bounds = before.bounds_of(&settlement.asset);
         for price in &settlement.prices {
             changes.follows(
                 &price.contract,
@@ -213,15 +214,6 @@ fn describe(preview: &v1::RunSessionResponse, before: &Documents) -> Changes {
                 settlement.expired_contracts.join(" ")
             ));
         }
-        if before
-            .asset(&settlement.asset)
-            .is_some_and(|asset| asset.pending.is_some())
-        {
-            changes.note(format!(
-                "The pending parameters of {} come into force.",
-                settlement.asset
-            ));
-        }
     }
     let report = preview.report.clone().unwrap_or_default();
     for v1::Fault {
@@ -233,7 +225,7 @@ fn describe(preview: &v1::RunSessionResponse, before: &Documents) -> Changes {
     {
         changes.call_out(format!(
             "{asset} is skipped: {}",
-            crate::market::Fault::invalid(field, value, rule)
+            Fault::invalid(field, value, rule)
         ));
     }
     changes.note(format!(
@@ -263,7 +255,7 @@ pub(super) fn check_manual_price(
     {
         changes.call_out(format!(
             "{contract} at {price} is outside its level-1 risk bounds, {}",
-            super::view::range(risk)
+            range(risk)
         ));
     }
 }
@@ -295,18 +287,19 @@ fn prices(settlements: &[v1::Settlement]) -> TextTable {
 /// Where a price came from, in a few words.
 pub(super) fn basis(price: &v1::SettlementPrice) -> String {
     let explanation = price.explanation.clone().unwrap_or_default();
-    let limit = explanation
+    let is_held = explanation
         .steps
         .iter()
-        .rev()
-        .find_map(|step| match step.kind() {
-            StepKind::HeldToRiskBounds => Some(", held to its risk bounds"),
-            _ => None,
-        });
+        .any(|step| step.kind() == StepKind::HeldToRiskBounds);
+    let limit = if is_held {
+        ", held to its risk bounds"
+    } else {
+        ""
+    };
     match (price.manual_ground, explanation.priority) {
         (Some(_), _) => format!("manual: {}", words(price.manual_ground())),
-        (None, 1) => format!("its own quotes{}", limit.unwrap_or_default()),
-        (None, _) => format!("the term structure{}", limit.unwrap_or_default()),
+        (None, 1) => format!("its own quotes{limit}"),
+        (None, _) => format!("the term structure{limit}"),
     }
 }
 

@@ -105,14 +105,19 @@ fn spot(settlement: &v1::Settlement) -> Account {
 fn liquidity(working: &v1::Explanation) -> String {
     let cause = match working.liquidity() {
         Liquidity::Tight => {
-            "liquid: it has a bid, an ask and a last trade, and the quotes are close enough"
+            "it has a bid, an ask and a last trade, and the quotes are close enough"
         }
-        Liquidity::Crossed => "liquid, although its median bid is above its median ask",
-        Liquidity::Wide => "not liquid: its quotes are too far apart",
-        _ if working.sample_count == 0 => "not liquid: it has no samples",
-        _ => "not liquid: it lacks a bid, an ask or a last trade",
+        Liquidity::Crossed => "its median bid is above its median ask, which passes the test",
+        Liquidity::Wide => "its quotes are too far apart",
+        _ if working.sample_count == 0 => "it has no samples",
+        _ => "it lacks a bid, an ask or a last trade",
     };
-    format!("It has priority {}, being {cause}.", working.priority)
+    let verdict = if working.priority == 1 {
+        "liquid"
+    } else {
+        "not liquid"
+    };
+    format!("It is {verdict} (priority {}): {cause}.", working.priority)
 }
 
 fn quotes(working: &v1::Explanation) -> Vec<Line> {

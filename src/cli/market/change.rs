@@ -123,10 +123,7 @@ fn compare(changes: &mut Changes, before: &Facts, after: &Facts) -> bool {
 
 /// The server passes over contracts that left at an earlier session, so an old file is no difference.
 fn drop_expired(asset: &mut v1::AssetDefinition, documents: &Documents, changes: &mut Changes) {
-    let bounds = documents
-        .bounds
-        .iter()
-        .find(|bounds| bounds.asset == asset.code);
+    let bounds = documents.bounds_of(&asset.code);
     let session_date = date(bounds.and_then(|bounds| bounds.session_date));
     let is_gone = |contract: &mut v1::Contract| {
         !contract.perpetual && date(contract.last_trading_day) < session_date

@@ -3,7 +3,7 @@
 use super::Desk;
 use crate::cli::confirm::Changes;
 use crate::cli::session::check_manual_price;
-use crate::cli::view::{Clock, events, number};
+use crate::cli::view::{Clock, Documents, events, number};
 use crate::cli::{Failure, bounds};
 use crate::market::TermCurve;
 use crate::proto::v1::change::Kind;
@@ -19,12 +19,15 @@ pub(super) fn describe(
     proposals: &[Proposal],
 ) -> Result<Changes, Failure> {
     let mut changes = Changes::new(receipt);
+    let documents = Documents::with_bounds(&desk.client)?;
     for proposal in proposals {
-        let before = bounds::of_asset(&desk.client, &proposal.asset)?;
+        let Some(before) = documents.bounds_of(&proposal.asset) else {
+            continue;
+        };
         let mut lasts = "";
         match kind(proposal) {
             Some(Kind::RiskOverride(values)) => {
-                compare_interest_risk(&mut changes, &before, values);
+                compare_interest_risk(&mut changes, before, values);
                 lasts = if values.lasting {
                     ", and changes the parameters too"
                 } else {
@@ -42,12 +45,13 @@ pub(super) fn describe(
                     entry.map_or("", |entry| &entry.settlement_price),
                     &manual.price,
                 );
-                check_manual_price(&mut changes, Some(&before), &manual.contract, &manual.price);
+                check_manual_price(&mut changes, Some(before), &manual.contract, &manual.price);
             }
+            Some(Kind::Recalculation(_)) => documents.add_pending(&mut changes, &proposal.asset),
             _ => {}
         }
         if let Some(after) = &proposal.bounds {
-            bounds::compare(&mut changes, &before, after);
+            bounds::compare(&mut changes, before, after);
         }
         changes.note(format!(
             "{}: {}. It applies {}{lasts}.",

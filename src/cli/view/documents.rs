@@ -2,13 +2,18 @@
 
 use crate::cli::Failure;
 use crate::cli::client::{Client, call, failure_of};
+use crate::cli::confirm::Changes;
 use crate::files::market::Market;
+use crate::files::market::facts::Facts;
+use crate::market::Calendar;
 use crate::proto::v1::event::Body;
 use crate::proto::v1::event_service_client::EventServiceClient;
 use crate::proto::v1::{self, EventKind};
+use crate::wire::calendar::write_calendar;
+use crate::wire::market::default_market_parameters;
 
 /// The documents that were asked for, at one sequence number. Assets are in order of code.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(in crate::cli) struct Documents {
     pub sequence: u64,
     pub calendar: v1::Calendar,
@@ -17,6 +22,24 @@ pub(in crate::cli) struct Documents {
     pub bounds: Vec<v1::AssetBounds>,
     pub settlements: Vec<v1::Settlement>,
     pub session: Option<v1::SessionReport>,
+}
+
+/// A server publishes no calendar and no parameters of the market until they are first set.
+impl Default for Documents {
+    fn default() -> Self {
+        Self {
+            sequence: 0,
+            calendar: write_calendar(&Calendar::default()),
+            market: v1::Market {
+                current: Some(default_market_parameters()),
+                ..Default::default()
+            },
+            assets: Vec::new(),
+            bounds: Vec::new(),
+            settlements: Vec::new(),
+            session: None,
+        }
+    }
 }
 
 impl Documents {
@@ -95,6 +118,26 @@ impl Documents {
             calendar: Some(self.calendar.clone()),
             parameters: self.market.pending.clone().or(self.market.current.clone()),
         }
+    }
+
+    /// Adds the parameters that are waiting for this asset's session or recalculation.
+    pub fn add_pending(&self, changes: &mut Changes, code: &str) {
+        if let Some(v1::Asset {
+            current: Some(current),
+            pending: Some(pending),
+            ..
+        }) = self.asset(code)
+        {
+            for [subject, field, old, new] in
+                Facts::of_asset(current).beside(&Facts::of_asset(pending))
+            {
+                changes.set(subject, field, old, new);
+            }
+        }
+    }
+
+    pub fn bounds_of(&self, code: &str) -> Option<&v1::AssetBounds> {
+        self.bounds.iter().find(|bounds| bounds.asset == code)
     }
 
     pub fn asset(&self, code: &str) -> Option<&v1::Asset> {
