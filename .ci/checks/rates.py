@@ -40,7 +40,7 @@ def read_rows(path: Path) -> list[list[str]]:
 
 def check_liquidity_factor(clearing: str, real: Path, today: date) -> None:
     """The first meeting is on the 6th, so the factor comes from the history."""
-    key_rates = dict(map(tuple, read_rows(real / "key_rate.csv")))
+    key_rates = {row[0]: row[1] for row in read_rows(real / "key_rate.csv")}
     gaps = []
     for written, ruonia, *_ in read_rows(real / "ruonia.csv"):
         month, day, year = map(int, written.split("/"))

@@ -4,11 +4,14 @@
 
 #![allow(clippy::unwrap_used)]
 
+#[path = "../measure/mod.rs"]
+mod measure;
+
 use std::fmt::Write;
 use std::hint::black_box;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use clearing_engine::rates::{
     KeyRateInputs, Lot, Month, RepoTenor, Snapshot, key_rate_probabilities, rusfar,
@@ -32,9 +35,8 @@ struct Bench {
 }
 
 fn main() {
-    let is_quick = std::env::args().any(|argument| argument == "--quick");
     let mut bench = Bench {
-        runs: if is_quick { 1 } else { 15 },
+        runs: if measure::is_quick() { 1 } else { 15 },
         folder: tempfile::tempdir().unwrap(),
         random: fastrand::Rng::with_seed(5),
     };
@@ -48,15 +50,14 @@ fn main() {
 }
 
 impl Bench {
-    fn median<T>(&self, mut work: impl FnMut() -> T) -> Duration {
+    /// In milliseconds.
+    fn median<T>(&self, mut work: impl FnMut() -> T) -> f64 {
         let run = |_| {
             let start = Instant::now();
             black_box(work());
             start.elapsed()
         };
-        let mut times: Vec<_> = (0..self.runs).map(run).collect();
-        times.sort();
-        times[times.len() / 2]
+        measure::quantile_ms(&(0..self.runs).map(run).collect::<Vec<_>>(), 0.5)
     }
 
     fn write(&self, name: &str, text: &str) -> PathBuf {
@@ -204,9 +205,9 @@ fn rate_in_doubles(levels: &[Level]) -> f64 {
     amount / volume
 }
 
-fn report(what: &str, time: Duration, (yardstick, other): (&str, Duration)) {
+fn report(what: &str, time_ms: f64, (yardstick, other_ms): (&str, f64)) {
     println!(
-        "{what}: {time:.2?}, {:.1} times {yardstick} ({other:.2?})",
-        time.div_duration_f64(other)
+        "{what}: {time_ms:.3} ms, {:.1} times {yardstick} ({other_ms:.3} ms)",
+        time_ms / other_ms
     );
 }

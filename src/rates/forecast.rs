@@ -66,6 +66,9 @@ impl fmt::Display for Tenor {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Days(days) => write!(out, "{days}d"),
+            Self::Months(months @ 1..) if months % MONTHS_IN_YEAR == 0 => {
+                write!(out, "{}y", months / MONTHS_IN_YEAR)
+            }
             Self::Months(months) => write!(out, "{months}m"),
         }
     }

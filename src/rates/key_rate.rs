@@ -35,6 +35,18 @@ impl RateHistory {
             .map(|(_, &rate)| rate)
     }
 
+    /// A warning, if one of the `meetings` before `today` came after the last key rate that is listed.
+    pub(crate) fn staleness(&self, meetings: &[Date], today: Date) -> Option<String> {
+        let (last, _) = self.key_rates.last_key_value()?;
+        let meeting = meetings
+            .iter()
+            .filter(|&meeting| (last..&today).contains(&meeting))
+            .max()?;
+        Some(format!(
+            "the key rate's history ends on {last}, so it may lack the decision of {meeting}"
+        ))
+    }
+
     /// The days of RUONIA that can bear on a calculation made on `date`.
     fn ruonia_before(&self, date: Date) -> impl Iterator<Item = (Date, Decimal)> {
         self.ruonia

@@ -165,8 +165,14 @@ fn every_file_gives_the_same_result_as_people_save_it() {
     }
     let months = example("futures.csv")
         .replace("2026-04", "04.2026")
-        .replace("2026-05", "01.05.2026");
+        .replace("2026-05", "01.05.2026")
+        .replace("2026-06", "июн.26")
+        .replace("2026-08", "Aug 2026");
     assert_eq!(with_file(KEY_RATE, "futures.csv", months), rates(KEY_RATE));
+    let stamped = example("trades.csv").replace("\n1", "\n10.04.2026 1");
+    assert_eq!(with_file(RUSFAR, "trades.csv", &stamped), rates(RUSFAR));
+    let two_days = with_file(RUSFAR, "trades.csv", stamped.replacen("10.04", "09.04", 1));
+    assert!(two_days.unwrap_err().1.contains("a fixing is of one day"));
 }
 
 #[test]

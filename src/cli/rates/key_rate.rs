@@ -8,7 +8,7 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 use serde::Serialize;
 
-use super::{day, decimal, figure};
+use super::{day, decimal, figure, warn};
 use crate::cli::output::{Format, TextTable, printable, write_facts};
 use crate::cli::{Failure, json};
 use crate::files::rates::{read_futures, read_key_rates, read_meetings, read_ruonia};
@@ -85,6 +85,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
     let meetings = faults.keep(read_meetings(&arguments.meetings, &arguments.hints));
     let history = faults.keep(arguments.history.read(&arguments.hints));
     let ((futures, meetings), history) = faults.finish(futures.zip(meetings).zip(history))?;
+    if arguments.key_rate.is_none() {
+        warn(history.staleness(&meetings, arguments.date));
+    }
     let inputs = KeyRateInputs::with_history(arguments.date, arguments.key_rate, history)?;
     let answer = calculation(&KeyRateInputs {
         step: arguments.step,

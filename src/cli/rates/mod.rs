@@ -6,11 +6,15 @@ mod published;
 mod reference;
 mod rusfar;
 
+use std::io::{self, Write};
+
 use rust_decimal::Decimal;
 
 use super::Failure;
+use super::output::{Format, printable};
 use crate::market::Fault;
 use crate::proto;
+use crate::rates::RepoTenor;
 use crate::wire::rates::read_exact;
 
 #[derive(Debug, clap::Subcommand)]
@@ -70,8 +74,15 @@ fn rule(fault: Fault) -> String {
     fault.rule
 }
 
-fn tenor(text: &str) -> Result<crate::rates::RepoTenor, String> {
+fn tenor(text: &str) -> Result<RepoTenor, String> {
     text.parse().map_err(rule)
+}
+
+/// Says on standard error what was assumed, or what may be amiss.
+fn warn(warnings: impl IntoIterator<Item = String>) {
+    for warning in warnings {
+        let _ = writeln!(io::stderr(), "warning: {}", printable(&warning));
+    }
 }
 
 fn day(date: Option<proto::Date>) -> String {
@@ -81,7 +92,7 @@ fn day(date: Option<proto::Date>) -> String {
 }
 
 /// A model value as a cell: rounded for people, and whole in CSV.
-fn figure(format: super::output::Format, value: impl Into<Option<f64>>, decimals: usize) -> String {
+fn figure(format: Format, value: impl Into<Option<f64>>, decimals: usize) -> String {
     value.into().map_or_else(String::new, |value| {
         if format.csv {
             value.to_string()

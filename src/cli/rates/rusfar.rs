@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use rust_decimal::Decimal;
 use serde_json::json;
 
-use super::{decimal, figure, rule, tenor};
+use super::{decimal, figure, rule, tenor, warn};
 use crate::cli::output::{Format, TextTable};
 use crate::cli::{Failure, json};
 use crate::files::rates::{RepoFiles, read_daily_volumes};
@@ -95,6 +95,7 @@ fn calculate(arguments: &Arguments) -> Result<Vec<(RepoTenor, RusfarCalculation)
         .map(|path| files.read_trades(path))
         .transpose()?
         .unwrap_or_default();
+    warn(files.warnings);
     let mut tenors: BTreeSet<_> = books.keys().chain(trades.keys()).copied().collect();
     if arguments.tenor.is_some() || tenors.is_empty() {
         tenors = [unnamed].into();

@@ -97,20 +97,12 @@ impl Values {
         if self.meetings.last().is_none_or(|&last| last < today) {
             concerns.push(format!("the calendar has no meeting on or after {today}"));
         }
-        let last_meeting = self.meetings.iter().rfind(|&&meeting| meeting < today);
-        match (
-            self.history.key_rate_on(today),
-            self.history.key_rates.last_key_value(),
-            last_meeting,
-        ) {
-            (None, ..) => concerns.push(format!(
+        if self.history.key_rate_on(today).is_none() {
+            concerns.push(format!(
                 "the key rate's history has no day on or before {today}"
-            )),
-            (_, Some((last, _)), Some(meeting)) if last <= meeting => {
-                concerns.push(format!("the key rate's history ends on {last}, so it may lack the decision of {meeting}"));
-            }
-            _ => {}
+            ));
         }
+        concerns.extend(self.history.staleness(&self.meetings, today));
         concerns
     }
 }

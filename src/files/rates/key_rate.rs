@@ -7,11 +7,13 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 
 use super::{DATE, Keyed};
-use crate::files::table::{Cell, FromCell, Hints, Names, Notation, Percent, Refusal, Table};
+use crate::files::table::{
+    Cell, FromCell, Hints, Names, Notation, Percent, Refusal, Table, month_number,
+};
 use crate::market::Faults;
 use crate::rates::{Month, check_price, check_rate};
 
-/// `2026-05` or `05.2026`; or any day of the month, which is what a spreadsheet makes of those.
+/// `2026-05`, `05.2026` or `May-26`; or any day of the month, which is what a spreadsheet makes of those.
 impl FromCell for Month {
     type Value<'t> = Self;
     const NOTATION: Notation = Notation::Date;
@@ -19,8 +21,14 @@ impl FromCell for Month {
     fn from_cell(cell: Cell) -> Result<Self, Refusal> {
         let written = cell
             .text
-            .split_once(['-', '.', '/'])
+            .split_once(['-', '.', '/', ' '])
             .and_then(|(first, second)| {
+                if let Some(month) = month_number(first) {
+                    let century = if second.trim().len() == 2 { "20" } else { "" };
+                    return format!("{century}{}-{month:02}", second.trim())
+                        .parse()
+                        .ok();
+                }
                 let (year, month) = if first.len() == 4 {
                     (first, second)
                 } else {
@@ -82,25 +90,32 @@ pub(crate) fn read_key_rates(
         path,
         hints,
         &["key_rate", "rate", "ключевая ставка", "ставка"],
+        false,
     )
 }
 
+/// A day with an empty rate had none published, so one file can hold both histories.
 pub(crate) fn read_ruonia(path: &Path, hints: &Hints) -> Result<BTreeMap<Date, Decimal>, Faults> {
-    read_history(path, hints, &["ruonia", "ruo", "rate", "ставка"])
+    read_history(path, hints, &["ruonia", "ruo", "rate", "ставка"], true)
 }
 
-/// A day with an empty rate had none published, so one file can hold both histories.
 fn read_history(
     path: &Path,
     hints: &Hints,
     names: Names,
+    may_be_empty: bool,
 ) -> Result<BTreeMap<Date, Decimal>, Faults> {
     let mut table = Table::open(path, hints, &[DATE, names])?;
     let date = table.column::<Date>(DATE);
     let rate = table.column::<Percent>(names);
     let mut days = Keyed::new();
     table.rows(|row| {
-        let (day, value) = (row.required(date), row.optional(rate));
+        let day = row.required(date);
+        let value = if may_be_empty {
+            row.optional(rate)
+        } else {
+            row.required(rate)
+        };
         let value = row.check(rate, check_rate("", value?))?;
         days.insert(row, date, day?, value);
         Some(())

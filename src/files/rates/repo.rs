@@ -3,18 +3,20 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use jiff::civil::{Date, Time};
+use jiff::civil::{Date, DateTime, Time};
 use rust_decimal::Decimal;
 
 use super::{DATE, Keyed};
-use crate::files::table::{Cell, Column, FromCell, Hints, Names, Percent, Refusal, Row, Table};
-use crate::market::Faults;
+use crate::files::table::{
+    Cell, Column, FromCell, Hints, Names, Notation, Percent, Refusal, Row, Table,
+};
+use crate::market::{Fault, Faults};
 use crate::rates::{
     Lot, RepoTenor, Snapshot, WINDOW_END, WINDOW_SECONDS, WINDOW_START, check_volume, quarter_start,
 };
 
 const TENOR: Names = &["tenor", "срок"];
-const TIME: Names = &["time", "tradetime", "время"];
+const TIME: Names = &["time", "tradetime", "timestamp", "datetime", "время"];
 const SIDE: Names = &["side", "buysell", "направление"];
 const RATE: Names = &["rate", "reporate", "ставка"];
 const VOLUME: Names = &["volume", "value", "объем", "объём"];
@@ -24,6 +26,26 @@ impl FromCell for RepoTenor {
 
     fn from_cell(cell: Cell) -> Result<Self, Refusal> {
         cell.text.parse().map_err(|_| Refusal::Wrong(Self::RULE))
+    }
+}
+
+/// A time of day, with its date if the cell has one.
+#[derive(Clone, Copy)]
+struct Stamp(Option<Date>, Time);
+
+impl FromCell for Stamp {
+    type Value<'t> = Self;
+    const NOTATION: Notation = Notation::Date;
+
+    fn from_cell(cell: Cell) -> Result<Self, Refusal> {
+        Time::from_cell(cell)
+            .map(|time| Self(None, time))
+            .or_else(|refusal| {
+                if !(cell.text.contains(':') && cell.text.contains([' ', 'T'])) {
+                    return Err(refusal);
+                }
+                DateTime::from_cell(cell).map(|moment| Self(Some(moment.date()), moment.time()))
+            })
     }
 }
 
@@ -58,6 +80,8 @@ pub(crate) struct RepoFiles<'h> {
     /// The tenor of a file that has no such column.
     tenor: RepoTenor,
     date: Option<Date>,
+    /// What had to be assumed.
+    pub(crate) warnings: Vec<String>,
 }
 
 /// The columns that books and trades share.
@@ -65,7 +89,7 @@ pub(crate) struct RepoFiles<'h> {
 struct Columns {
     date: Column<'static, Date>,
     tenor: Column<'static, RepoTenor>,
-    time: Column<'static, Time>,
+    time: Column<'static, Stamp>,
     rate: Column<'static, Percent>,
     volume: Column<'static, Decimal>,
     negotiated: Column<'static, bool>,
@@ -101,6 +125,7 @@ impl<'h> RepoFiles<'h> {
             hints,
             tenor,
             date: None,
+            warnings: Vec::new(),
         }
     }
 
@@ -114,7 +139,7 @@ impl<'h> RepoFiles<'h> {
         let (columns, side) = (Columns::of(&mut table), table.column::<Side>(SIDE));
         let mut tenors = BTreeMap::<RepoTenor, BTreeMap<Time, Book>>::new();
         table.rows(|row| {
-            let (tenor, time) = (self.place(row, columns), row.required(columns.time));
+            let (tenor, time) = self.place(row, columns);
             let is_empty =
                 row.is_blank(side) && row.is_blank(columns.rate) && row.is_blank(columns.volume);
             let order = if is_empty {
@@ -146,13 +171,15 @@ impl<'h> RepoFiles<'h> {
     ) -> Result<BTreeMap<RepoTenor, Vec<Lot>>, Faults> {
         let mut table = Table::open(path, self.hints, &[RATE, VOLUME])?;
         let columns = Columns::of(&mut table);
+        if !columns.time.is_present() {
+            self.warnings.push(format!(
+                "{} has no column named time, so all its trades are taken to be in the window",
+                table.name()
+            ));
+        }
         let mut tenors = BTreeMap::<_, Vec<_>>::new();
         table.rows_or_none(|row| {
-            let (tenor, time, lot) = (
-                self.place(row, columns),
-                row.required_or(columns.time, WINDOW_START),
-                columns.anonymous_lot(row),
-            );
+            let ((tenor, time), lot) = (self.place(row, columns), columns.anonymous_lot(row));
             let is_in_window = (WINDOW_START..=WINDOW_END).contains(&time?);
             tenors
                 .entry(tenor?)
@@ -163,18 +190,32 @@ impl<'h> RepoFiles<'h> {
         Ok(tenors)
     }
 
-    /// The row's tenor, once its date has been checked.
-    fn place(&mut self, row: &mut Row, columns: Columns) -> Option<RepoTenor> {
-        if let Some(date) = row.optional(columns.date) {
-            let first = *self.date.get_or_insert(date);
-            if date != first {
-                row.refuse(
-                    columns.date,
-                    format!("must be {first}, as in the rows before: a fixing is of one day"),
-                );
+    /// The row's tenor and time, once its date has been checked.
+    fn place(&mut self, row: &mut Row, columns: Columns) -> (Option<RepoTenor>, Option<Time>) {
+        let (date, stamp) = (
+            row.optional(columns.date),
+            row.required_or(columns.time, Stamp(None, WINDOW_START)),
+        );
+        row.check(columns.date, self.check_day(date));
+        row.check(
+            columns.time,
+            self.check_day(stamp.and_then(|Stamp(date, _)| date)),
+        );
+        (
+            row.required_or(columns.tenor, self.tenor),
+            stamp.map(|Stamp(_, time)| time),
+        )
+    }
+
+    fn check_day(&mut self, date: Option<Date>) -> Result<(), Fault> {
+        match date.map(|date| (date, *self.date.get_or_insert(date))) {
+            Some((date, first)) if date != first => {
+                let rule =
+                    format!("must be of {first}, like the rows before: a fixing is of one day");
+                Err(Fault::invalid("", date, rule))
             }
+            _ => Ok(()),
         }
-        row.required_or(columns.tenor, self.tenor)
     }
 }
 

@@ -8,6 +8,9 @@ use super::header::Block;
 use super::hints::DateOrder::{self, DayFirst, MonthFirst};
 
 const NOT_A_DATE: Refusal = Refusal::Wrong("is not a date such as 2026-01-31 or 31.01.2026");
+const DAY_NUMBER: Refusal = Refusal::Wrong(
+    "is not a date, but may be a spreadsheet's number for one: format the column as dates",
+);
 const NOT_A_TIME: Refusal = Refusal::Wrong("is not a time such as 11:30 or 11:30:01");
 const TWO_READINGS: Refusal = Refusal::Doubt(
     "could have the day or the month first, and the file does not show which: \
@@ -17,6 +20,21 @@ const TWO_READINGS: Refusal = Refusal::Doubt(
 const EXCHANGE_OFFSET: Offset = Offset::constant(3);
 /// Years of two digits run from 1970 to 2069.
 const FIRST_SHORT_YEAR: i16 = 70;
+
+const MONTH_NAMES: [&str; 12] = [
+    "january январь января",
+    "february февраль февраля",
+    "march марта",
+    "april апрель апреля",
+    "may май мая",
+    "june июнь июня",
+    "july июль июля",
+    "august августа",
+    "september сентябрь сентября",
+    "october октябрь октября",
+    "november ноябрь ноября",
+    "december декабрь декабря",
+];
 
 /// The order of a column's dates that end with the year.
 #[derive(Debug, Clone, Copy, Default)]
@@ -121,13 +139,56 @@ pub(super) fn time(text: &str) -> Result<Time, Refusal> {
     Time::new(hour, minute, second, nanosecond).map_err(|_| NOT_A_TIME)
 }
 
+/// The time is the part that holds the first colon.
 fn split_time(text: &str) -> (&str, &str) {
-    let (date, time) = text.split_once([' ', 'T']).unwrap_or((text, ""));
-    (date, time.trim_start())
+    let gap = text
+        .find(':')
+        .and_then(|colon| text[..colon].rfind([' ', 'T']));
+    gap.map_or((text, ""), |gap| (text[..gap].trim_end(), &text[gap + 1..]))
+}
+
+/// The number of a month that is named in English or Russian, in full or by its first letters.
+pub(crate) fn month_number(name: &str) -> Option<i8> {
+    let name = name.to_lowercase();
+    let is_named = |names: &&str| names.split(' ').any(|full| full.starts_with(&name));
+    let index = MONTH_NAMES
+        .iter()
+        .position(is_named)
+        .filter(|_| name.chars().count() >= 3)?;
+    Some(index as i8 + 1)
+}
+
+/// `20 Mar 2026`, `March 20, 2026`, `20-мар-26` or `20 марта 2026 г.`.
+fn with_month_name(text: &str) -> Option<Written> {
+    let words = text.split(|c: char| c.is_whitespace() || "-./,".contains(c));
+    let words: Vec<_> = words
+        .filter(|word| !matches!(*word, "" | "г"))
+        .take(4)
+        .collect();
+    let [first, second, year] = words[..] else {
+        return None;
+    };
+    let (month, day) = month_number(second)
+        .map(|month| (month, first))
+        .or_else(|| Some((month_number(first)?, second)))?;
+    Some(Written::YearFirst(
+        full_year(year)?,
+        month,
+        number(day, 1..=2)?,
+    ))
+}
+
+fn full_year(text: &str) -> Option<i16> {
+    match number(text, 2..=2) {
+        Some(short @ FIRST_SHORT_YEAR..) => Some(1900 + short),
+        Some(short) => Some(2000 + short),
+        None => number(text, 4..=4),
+    }
 }
 
 fn calendar_date(text: &str, order: Order) -> Result<Date, Refusal> {
-    let (year, month, day) = match written(text).ok_or(NOT_A_DATE)? {
+    let unreadable = || number::<u32>(text, 5..=5).map_or(NOT_A_DATE, |_| DAY_NUMBER);
+    let (year, month, day) = match written(text).ok_or_else(unreadable)? {
         Written::YearFirst(year, month, day) => (year, month, day),
         Written::YearLast {
             first,
@@ -161,6 +222,9 @@ fn calendar_date(text: &str, order: Order) -> Result<Date, Refusal> {
 }
 
 fn written(text: &str) -> Option<Written> {
+    if text.contains(char::is_alphabetic) {
+        return with_month_name(text);
+    }
     let year_first = |year, month, day| {
         Some(Written::YearFirst(
             number(year, 4..=4)?,
@@ -180,13 +244,8 @@ fn written(text: &str) -> Option<Written> {
     if first.len() == 4 {
         return year_first(first, second, third);
     }
-    let year = match number(third, 2..=2) {
-        // 26-01-05 may as well begin with the year.
-        Some(_) if gap == '-' => return None,
-        Some(short @ FIRST_SHORT_YEAR..) => 1900 + short,
-        Some(short) => 2000 + short,
-        None => number(third, 4..=4)?,
-    };
+    // 26-01-05 may as well begin with the year.
+    let year = full_year(third).filter(|_| gap != '-' || third.len() == 4)?;
     Some(Written::YearLast {
         first: number(first, 1..=2)?,
         second: number(second, 1..=2)?,

@@ -36,7 +36,7 @@ use std::path::Path;
 use crate::market::{Fault, FaultKind, Faults};
 use cell::Style;
 pub(crate) use cell::{Cell, FromCell, Notation, Percent, Refusal};
-pub(crate) use date::parse_date;
+pub(crate) use date::{month_number, parse_date};
 use header::Block;
 pub(crate) use hints::Hints;
 pub(crate) use row::{Column, Row};

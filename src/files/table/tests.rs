@@ -240,7 +240,16 @@ fn the_date_order_comes_from_the_column_then_the_file() {
             "13/1/26;\n14/1/26;\n1/15/26;",
             "1/15/26: is not a date with the day first",
         ),
-        ("46023;", "46023: is not a date"),
+        (
+            "46023;",
+            "46023: is not a date, but may be a spreadsheet's number",
+        ),
+        (
+            "20 Mar 2026;\nMarch 20, 2026;\n20-OCT-26 00:00;\n20 мая 2026 г.;",
+            "2026-03-20 2026-03-20 2026-10-20 2026-05-20",
+        ),
+        ("20 Ma 2026;", "20 Ma 2026: is not a date"),
+        ("26-01-05;", "26-01-05: is not a date"),
         ("2026-01-01 10:00;", ": must be a date with no time"),
     ]);
     let hints = Hints {
