@@ -63,7 +63,7 @@ impl Security {
         if self.tls.is_none() && self.access.is_none() {
             return;
         }
-        metrics::record_credentials_stale(false);
+
         let (mut loaded, mut last) = (self.first_fingerprint, self.first_fingerprint);
         while closing
             .run_until_cancelled(tokio::time::sleep(LOOK_PERIOD))

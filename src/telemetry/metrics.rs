@@ -76,9 +76,16 @@ pub(super) fn register(meter: &Meter) {
     });
     // A series that starts at zero lets a rate see its first rise.
     instruments.halts.add(0, &[]);
+    for reason in ["limit", "handshake", "system"] {
+        instruments
+            .refused_connections
+            .add(0, &[KeyValue::new("reason", reason)]);
+    }
     for is_automatic in [false, true] {
         instruments.shifts.add(0, &[shift_cause(is_automatic)]);
     }
+    instruments.replica_lag.record(0, &[]);
+    instruments.credentials_stale.record(0, &[]);
 }
 
 fn measure(with: impl FnOnce(&Instruments)) {

@@ -189,7 +189,11 @@ async fn a_collector_that_never_answers_holds_up_no_call_and_no_stop() {
 
 /// A server that has done a little of everything, and its metrics.
 async fn busy_metrics() -> String {
-    let server = Server::start_with(Options::default().with_http());
+    let server = Server::start_with(
+        Options::default()
+            .with_http()
+            .set("volatility.continual_refits", false),
+    );
     server.apply(market::assets()).await;
     server
         .sessions()

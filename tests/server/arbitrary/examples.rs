@@ -1,11 +1,12 @@
 //! Sound requests, in an order in which an empty server accepts them all.
 
+use clearing_engine::proto::v1::market_event::Kind;
 use clearing_engine::proto::v1::*;
 use prost_reflect::DynamicMessage;
 use serde_json::{Value, json};
 
 use crate::dynamic::method;
-use crate::support::feed::{buy, cancel, fill, reprice, sell, spot_quote, trade};
+use crate::support::feed::{buy, cancel, event, fill, order, reprice, sell, spot_quote, trade};
 use crate::support::{market, new_id, wire_date};
 
 type Example = (&'static str, DynamicMessage);
@@ -66,17 +67,6 @@ fn market_day() -> Vec<Example> {
         price: "101".to_owned(),
         ground: 1,
     };
-    let events = vec![
-        buy(1, "OIL1", 99),
-        sell(2, "OIL1", 101),
-        buy(3, "OIL1/OIL2", 0),
-        buy(4, "REPO:ON", 16),
-        fill(1, 3),
-        reprice(2, 102),
-        cancel(3),
-        trade("OIL1", 100, 3),
-        spot_quote("GOLD", market::sample(100.0)),
-    ];
     vec![
         apply(vec![market::asset("GAS"), market::asset("OIL")], None),
         dynamic(
@@ -107,17 +97,46 @@ fn market_day() -> Vec<Example> {
             json!({"asset": "OIL", "direction": "DIRECTION_DOWN", "spread": "OIL1/OIL2"}),
         ),
         parsed("Recalculate", json!({"assets": ["GOLD"]})),
-        dynamic(
-            "Feed",
-            &FeedRequest {
-                batch_number: 1,
-                book_start: Some(BookStart::default()),
-                book_end: true,
-                events,
-            },
-        ),
+        book(),
         parsed("AdvanceClock", json!({"time": "2026-03-02T07:30:00Z"})),
     ]
+}
+
+fn book() -> Example {
+    let events = vec![
+        buy(1, "OIL1", 99),
+        sell(2, "OIL1", 101),
+        buy(3, "OIL1/OIL2", 0),
+        event(Kind::Add(order(
+            4,
+            "REPO:ON",
+            Side::Buy,
+            15.9,
+            2_000_000_000,
+        ))),
+        event(Kind::Add(order(
+            5,
+            "REPO:ON",
+            Side::Sell,
+            16.1,
+            2_000_000_000,
+        ))),
+        buy(6, "GAS1", 105),
+        fill(1, 3),
+        reprice(2, 102),
+        cancel(3),
+        trade("OIL1", 100, 3),
+        spot_quote("GOLD", market::sample(100.0)),
+    ];
+    dynamic(
+        "Feed",
+        &FeedRequest {
+            batch_number: 1,
+            book_start: Some(BookStart::default()),
+            book_end: true,
+            events,
+        },
+    )
 }
 
 /// A series on `OIL1`.
@@ -185,7 +204,7 @@ fn options() -> Vec<Example> {
 fn rates() -> Vec<Example> {
     let curve =
         json!({"b1": 1400, "b2": 200, "b3": -100, "t1": 1.5, "g": [1, -2, 3, 0, 0, 0, 0, 0, 0]});
-    let bond = |code, spread| json!({"code": code, "couponSpread": spread, "price": "99.5", "lifeYears": "2"});
+    let bond = |code, spread| json!({"code": code, "couponSpread": spread, "price": "995", "lifeYears": "2"});
     let (bonds, basket) = (
         json!([bond("A", "1.2"), bond("B", "1.5"), bond("C", "1")]),
         json!(["A", "B", "C"]),
@@ -230,10 +249,14 @@ fn rates() -> Vec<Example> {
                 "typicalVolumes": volumes, "ruoniaAsset": "RUON", "meetings": {"dates": [date(4, 24)]}, "keyRates": {"set": history("16")}, "ruonia": {"set": history("15.8")},
             }),
         ),
+        // The feed is lost during RUSFAR's hour, which leaves a fixing that may be voided.
+        parsed("AdvanceClock", json!({"time": "2026-03-02T08:35:00Z"})),
+        parsed("Feed", json!({"batchNumber": 1, "bookStart": {}})),
         parsed("AdvanceClock", json!({"time": "2026-03-02T09:45:00Z"})),
+        book(),
         parsed(
             "VoidRusfarFixing",
-            json!({"date": date(3, 3), "tenor": "REPO_TENOR_OVERNIGHT", "reason": "trading was suspended"}),
+            json!({"date": date(3, 2), "tenor": "REPO_TENOR_OVERNIGHT", "reason": "trading was suspended"}),
         ),
     ]
 }

@@ -11,14 +11,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::process::Command;
 use std::time::Duration;
 
-use clearing_engine::proto::v1::SubscribeRequest;
+use clearing_engine::proto::v1::{FeedRequest, GetStatusRequest, SubscribeRequest};
 use prost_reflect::{DynamicMessage, MethodDescriptor, ReflectMessage, Value};
 use tokio::time::timeout;
 use tonic::{Code, Request, Status};
 
 use self::mutation::Mutator;
 use crate::dynamic;
-use crate::support::{CLEARING, Server};
+use crate::support::feed::Feed;
+use crate::support::{CLEARING, Server, market};
 
 const CALLS_PER_SEED: usize = 1_500;
 /// A call that takes longer has hung.
@@ -38,6 +39,8 @@ struct Trial {
     /// The requests to start from, by method.
     stock: BTreeMap<String, Vec<DynamicMessage>>,
     sequence: u64,
+    /// The latest feed that began a book. It stays open, so that timers, samples and refits work on that book.
+    feed: Option<Feed>,
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -79,6 +82,7 @@ impl Trial {
             mutator: Mutator::new(seed),
             stock: BTreeMap::new(),
             sequence: 0,
+            feed: None,
         };
         for (name, request) in examples::all() {
             let answers = trial
@@ -129,7 +133,7 @@ impl Trial {
         let status = self
             .server
             .admin()
-            .get_status(clearing_engine::proto::v1::GetStatusRequest::default())
+            .get_status(GetStatusRequest::default())
             .await;
         let status = status
             .unwrap_or_else(|_| panic!("the server died of {}", story()))
@@ -164,11 +168,17 @@ impl Trial {
     }
 
     async fn call(
-        &self,
+        &mut self,
         method: &MethodDescriptor,
         request: &DynamicMessage,
     ) -> Result<Vec<DynamicMessage>, Status> {
         let exchange = async {
+            if method.name() == "Feed" && request.has_field_by_name("book_start") {
+                return self
+                    .replace_feed(request.transcode_to().unwrap())
+                    .await
+                    .map(|()| Vec::new());
+            }
             let mut stream = dynamic::call(
                 self.server.channel(),
                 method,
@@ -187,6 +197,21 @@ impl Trial {
         timeout(PATIENCE, exchange)
             .await
             .unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer")))
+    }
+
+    async fn replace_feed(&mut self, batch: FeedRequest) -> Result<(), Status> {
+        if let Some(Feed {
+            batches,
+            mut answers,
+            ..
+        }) = self.feed.take()
+        {
+            drop(batches);
+            while let Ok(Some(_)) = answers.message().await {}
+        }
+        let feed = self.feed.insert(Feed::open(self.server.channel()).await);
+        feed.batches.send(batch).await.unwrap();
+        feed.answer().await.map(drop)
     }
 
     fn keep(&mut self, method: &str, request: DynamicMessage, answers: &[DynamicMessage]) {
@@ -212,7 +237,7 @@ impl Trial {
         .1;
         let closing = self
             .server
-            .apply(vec![crate::support::market::asset("LAST")])
+            .apply(vec![market::asset("LAST")])
             .await
             .receipt
             .unwrap()
