@@ -127,7 +127,7 @@ async fn blocking<T: Send + 'static>(
 
 /// Like [`blocking`], for a read. Reads take turns, so that a flood of them leaves threads and
 /// processors for the feed and for commands; one whose caller gives up while it waits costs nothing.
-async fn computing<T: Send + 'static>(
+pub(crate) async fn computing<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, Status> {
     static TURNS: LazyLock<Semaphore> =

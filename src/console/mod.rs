@@ -17,12 +17,11 @@ use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRE
 use http::{HeaderValue, StatusCode};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio::sync::Semaphore;
 use tonic::{Code, Request, Status};
 
 use self::day::DayLog;
 use self::views::Scene;
-use crate::api::Api;
+use crate::api::{Api, computing};
 use crate::engine::{Caller, Engine};
 use crate::market::Fault;
 use crate::plot;
@@ -33,8 +32,6 @@ use crate::proto::v1::history_service_server::HistoryService;
 /// Nothing is loaded from elsewhere, nothing inline runs, and no string can be parsed as markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
     base-uri 'none'; form-action 'self'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'";
-/// Views that are built at once, however many browsers are open; the others wait their turn.
-const MAX_VIEWS_AT_ONCE: usize = 2;
 
 const HTML: &str = "text/html; charset=utf-8";
 const CSS: &str = "text/css; charset=utf-8";
@@ -71,7 +68,6 @@ struct Console {
     engine: Arc<Engine>,
     api: Api,
     day_log: DayLog,
-    turns: Arc<Semaphore>,
 }
 
 type Shared = State<Arc<Console>>;
@@ -83,7 +79,6 @@ pub(crate) fn router(engine: &Arc<Engine>, history: Arc<dyn HistoryService>) -> 
         engine: Arc::clone(engine),
         api: Api::new(engine),
         day_log: DayLog::new(history),
-        turns: Arc::new(Semaphore::new(MAX_VIEWS_AT_ONCE)),
     };
     let page = ("/", HTML, include_str!("web/index.html"));
     let files = FILES.iter().copied().chain([page]).fold(
@@ -145,7 +140,7 @@ async fn rates(State(console): Shared, Extension(caller): Extension<Caller>) -> 
 async fn smile(State(console): Shared, Query(subject): Query<Subject>) -> Answer {
     let state = console.scene()?.state;
     let draw = move || Ok(plot::smile(state.series("code", &subject.code)?.1.curve()));
-    console.build(SVG, draw).await
+    build(SVG, draw).await
 }
 
 impl Console {
@@ -172,24 +167,17 @@ impl Console {
         let write = move || {
             Ok(json!({"frame": scene.frame(server, &caller), "view": view(&scene)?}).to_string())
         };
-        self.build("application/json", write).await
+        build("application/json", write).await
     }
+}
 
-    async fn build(
-        &self,
-        media_type: &'static str,
-        work: impl FnOnce() -> Result<String, Fault> + Send + 'static,
-    ) -> Answer {
-        let turn = Arc::clone(&self.turns).acquire_owned().await;
-        let building = tokio::task::spawn_blocking(move || {
-            let _turn = turn;
-            work()
-        });
-        let content = building
-            .await
-            .map_err(|error| Status::internal(error.to_string()))?;
-        Ok(([(CONTENT_TYPE, media_type)], content.map_err(Status::from)?).into_response())
-    }
+/// Takes its turn with the API's heavy reads, so that open browsers cannot crowd out the feed or commands.
+async fn build(
+    media_type: &'static str,
+    work: impl FnOnce() -> Result<String, Fault> + Send + 'static,
+) -> Answer {
+    let content = computing(work).await?.map_err(Status::from)?;
+    Ok(([(CONTENT_TYPE, media_type)], content).into_response())
 }
 
 /// A refusal in the API's own words, as plain text.

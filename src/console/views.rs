@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 use super::day::Day;
 use crate::engine::{AssetState, Caller, Engine, State};
 use crate::market::Fault;
-use crate::proto::v1::{self, AssetStatus, InstrumentStatus, PriceBounds};
-use crate::wire::{reflect, write_time};
+use crate::proto::v1::{self, AssetStatus, InstrumentStatus, PriceBounds, StepKind};
+use crate::wire::{describe_step, reflect, write_time};
 
 /// Fixings that the rates page lists: a month of six tenors.
 const MAX_FIXINGS: usize = 132;
@@ -63,6 +63,7 @@ impl Scene {
             "bounds": json_of(asset.published_bounds()),
             "instruments": instruments(asset, &status).map(Instrument::to_json).collect::<Value>(),
             "settlement": asset.settlement().map(json_of),
+            "stepWordings": step_wordings(),
             "curves": curves(asset).collect::<Value>(),
             "feeds": self.feeds(),
             "day": day.to_json(self, Some(code)),
@@ -117,6 +118,14 @@ fn row(asset: &AssetState, status: &AssetStatus) -> Value {
     })
 }
 
+/// Each kind of step with its section and its words, in which "…" stands for the step's source.
+fn step_wordings() -> Value {
+    let kinds = (0..).map_while(|number| StepKind::try_from(number).ok());
+    kinds
+        .map(|kind| (kind.as_str_name(), json!(describe_step(kind, "…"))))
+        .collect()
+}
+
 /// The picture shows the strikes, so they are left out.
 fn curves(asset: &AssetState) -> impl Iterator<Item = Value> {
     asset.options().curves().map(|curve| {
@@ -130,6 +139,8 @@ fn curves(asset: &AssetState) -> impl Iterator<Item = Value> {
 #[derive(Clone, Copy)]
 struct Instrument<'a> {
     corridor: &'a PriceBounds,
+    /// The digits after the point of its asset's finest price step.
+    decimals: u32,
     status: &'a InstrumentStatus,
 }
 
@@ -139,6 +150,12 @@ fn instruments<'a>(
     status: &'a AssetStatus,
 ) -> impl Iterator<Item = Instrument<'a>> {
     let bounds = asset.published_bounds();
+    let steps = asset
+        .bounds()
+        .contracts
+        .iter()
+        .map(|entry| entry.min_step.price().get().normalize().scale());
+    let decimals = steps.max().unwrap_or(0);
     let corridors = bounds
         .contracts
         .iter()
@@ -146,9 +163,10 @@ fn instruments<'a>(
         .chain(bounds.spreads.iter().map(|entry| &entry.corridor));
     corridors
         .zip(&status.instruments)
-        .filter_map(|(corridor, status)| {
+        .filter_map(move |(corridor, status)| {
             Some(Instrument {
                 corridor: corridor.as_ref()?,
+                decimals,
                 status,
             })
         })
@@ -172,6 +190,6 @@ impl Instrument<'_> {
     }
 
     fn to_json(self) -> Value {
-        json!({"corridor": json_of(self.corridor), "status": json_of(self.status)})
+        json!({"corridor": json_of(self.corridor), "decimals": self.decimals, "status": json_of(self.status)})
     }
 }

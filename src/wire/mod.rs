@@ -13,6 +13,8 @@ mod reflection;
 mod scalar;
 pub(crate) mod settlement;
 pub(crate) mod volatility;
+mod wording;
 
 pub(crate) use reflection::reflect;
 pub(crate) use scalar::*;
+pub(crate) use wording::describe_step;

@@ -25,8 +25,8 @@ use crate::proto::v1::{self, EventKind, StepKind, get_settlement_request::Subjec
 use crate::risk::Direction;
 use crate::wire::{read_time, required};
 
-/// A day of refits every few seconds would take minutes to play.
-pub(super) const REFIT_INTERVAL: &str = "3h";
+/// Refits every few seconds of the day would take minutes to play, so the demo asks for its own.
+pub(super) const TUNING: (&str, &str) = ("volatility.continual_refits", "false");
 /// How long to wait for an event that the server should already have published.
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -40,15 +40,15 @@ pub(super) async fn play(remote: Remote) -> Result<(Mood, Ending), Failure> {
     open_market(&remote).await?;
     let exchange = &mut Exchange::open(remote.clone(), Mood::default()).await?;
 
+    exchange.trade_until(at(time(10, 30, 0, 0))).await?;
+    options::refit(&remote).await?;
+
     exchange.trade_until(at(time(12, 31, 0, 0))).await?;
     rates::tell(&remote).await?;
 
     exchange.trade_until(at(market::DAY_SESSION[1])).await?;
     tell_session(&remote, &ASSETS).await?;
     explain_unquoted(&remote).await?;
-
-    exchange.trade_until(at(time(14, 30, 0, 0))).await?;
-    options::refit(&remote).await?;
 
     exchange.trade_until(at(time(15, 10, 0, 0))).await?;
     shift_oil(exchange).await?;

@@ -15,7 +15,7 @@ use crate::risk::Direction;
 
 /// Simulated seconds in a real one.
 pub(super) const SPEED: u32 = 10;
-pub(super) const REFIT_INTERVAL: &str = "1m";
+pub(super) const TUNING: (&str, &str) = ("volatility.refit_interval", "1m");
 const TICK: Duration = Duration::from_millis(500);
 /// Longer than the default monitoring time, so that a rush ends in a shift.
 const RUSH: SignedDuration = SignedDuration::from_secs(200);

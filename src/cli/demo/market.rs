@@ -82,9 +82,9 @@ pub(super) const OIL: Asset = Asset {
     code: "OIL",
     kind: AssetKind::Price,
     contracts: &[
-        ("OIL-5.26", date(2026, 5, 4), "72.40"),
+        ("OIL-5.26", date(2026, 5, 4), "72.43"),
         ("OIL-6.26", date(2026, 6, 1), "71.85"),
-        ("OIL-7.26", date(2026, 7, 1), "71.30"),
+        ("OIL-7.26", date(2026, 7, 1), "71.31"),
         ("OIL-8.26", date(2026, 8, 3), "70.75"),
     ],
     min_step: "0.01",
@@ -103,7 +103,7 @@ pub(super) const OIL: Asset = Asset {
 pub(super) const GAS: Asset = Asset {
     code: "GAS",
     contracts: &[
-        ("GAS-4.26", date(2026, 4, 28), "3.120"),
+        ("GAS-4.26", date(2026, 4, 28), "3.124"),
         ("GAS-5.26", date(2026, 5, 27), "3.185"),
     ],
     min_step: "0.001",

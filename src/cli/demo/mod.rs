@@ -106,13 +106,13 @@ async fn perform(
     let mut told_to_stop = std::pin::pin!(told_to_stop);
     let interrupted = || Failure::Other("the demo was interrupted".to_owned());
 
-    let settings = arguments.settings(folder, market::at(market::OPEN), day::REFIT_INTERVAL)?;
+    let settings = arguments.settings(folder, market::at(market::OPEN), day::TUNING)?;
     let played = with_server(settings, &mut told_to_stop, async |_, remote| {
         day::play(remote).await
     });
     let (mood, ending) = played.await?.ok_or_else(interrupted)?;
 
-    let settings = arguments.settings(folder, ending.time, live::REFIT_INTERVAL)?;
+    let settings = arguments.settings(folder, ending.time, live::TUNING)?;
     let continued = with_server(settings, &mut told_to_stop, async |server, remote| {
         day::compare_after_restart(&remote, &ending).await?;
         arguments.say_what_next(server)?;
@@ -154,7 +154,7 @@ impl Arguments {
         &self,
         folder: &Path,
         time: Timestamp,
-        refit_interval: &str,
+        tuning: (&str, &str),
     ) -> Result<Settings, Failure> {
         let assign = |(key, text): (&str, &str)| Assignment {
             key: key.to_owned(),
@@ -164,7 +164,7 @@ impl Arguments {
         let tuning = [
             ("log.level", "error"),
             ("engine.max_feed_silence", MAX_FEED_SILENCE),
-            ("volatility.refit_interval", refit_interval),
+            tuning,
         ];
         let tuned = settings::read(None, std::iter::empty(), tuning.map(assign).into())?;
         Ok(Settings {

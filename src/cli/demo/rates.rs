@@ -123,7 +123,7 @@ async fn tell_probabilities(remote: &Remote) -> Result<(), Failure> {
     chapter(
         published.publish_time,
         format_args!(
-            "RUONIA futures give the odds of each key rate, which is {}% today.",
+            "The key rate is {}%. RUONIA futures give its odds after each coming meeting.",
             calculation.key_rate
         ),
     )?;

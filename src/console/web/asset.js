@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 import { explanationPanel } from "./explanation.js";
-import { clock, day, model, nearStep, percent } from "./format.js";
+import { clock, day, exact, model, nearStep, percent } from "./format.js";
 import { aside, assetLink, banner, nothing, number, panel } from "./parts.js";
 import { table, text, tile, tiles } from "./parts.js";
 import { proposalsPanel } from "./proposals.js";
@@ -13,6 +13,7 @@ import { timeLinePanel } from "./time-line.js";
 import { smiles } from "./volatility.js";
 
 /** @import { Child } from "./dom.js" */
+/** @import { Column } from "./parts.js" */
 /** @import { AssetView, Context, ContractBounds, Instrument } from "./views.js" */
 
 /** @type {(view: AssetView, context: Context) => Child} */
@@ -44,7 +45,7 @@ export function assetPage(view, { contract }) {
             "div",
             { class: "pair" },
             termStructurePanel(bounds.contracts, instruments),
-            explanationPanel(view.settlement, contract),
+            explanationPanel(view, contract),
           ),
           riskPanel(view),
         ],
@@ -58,6 +59,8 @@ export function assetPage(view, { contract }) {
 function corridorsPanel({ row, bounds, instruments }) {
   const prices = new Map(bounds.contracts.map((each) => [each.contract, each.settlementPrice]));
   const centres = new Map(bounds.spreads.map((each) => [each.spread, each.centre]));
+  /** @type {(title: string, pick: (status: Instrument["status"]) => string | undefined) => Column<Instrument>} */
+  const price = (title, pick) => number(title, (each) => exact(pick(each.status), each.decimals));
   const rows = table(
     instruments,
     [
@@ -65,13 +68,10 @@ function corridorsPanel({ row, bounds, instruments }) {
         prices.has(code) ? assetLink(row.code, code) : code,
       ),
       text("State", ({ status }) => [stateBadge(status.state), timerBadge(status)]),
-      number(
-        "Settlement",
-        ({ status: { instrument: code } }) => prices.get(code) ?? centres.get(code),
-      ),
-      number("Bid", ({ status }) => status.quotes?.bid),
-      number("Ask", ({ status }) => status.quotes?.ask),
-      number("Last", ({ status }) => status.quotes?.last),
+      price("Settlement", ({ instrument }) => prices.get(instrument) ?? centres.get(instrument)),
+      price("Bid", ({ quotes }) => quotes?.bid),
+      price("Ask", ({ quotes }) => quotes?.ask),
+      price("Last", ({ quotes }) => quotes?.last),
       ...corridorColumns((/** @type {Instrument} */ instrument) => instrument),
     ],
     ({ status }) => Boolean(status.timers.length) && "warning",

@@ -5,39 +5,20 @@ import { ABSENT, counted, day, model, words } from "./format.js";
 import { assetLink, badge, nothing, number, panel, table, text } from "./parts.js";
 
 /** @import { Child } from "./dom.js" */
-/** @import { Explanation, Settlement, Step } from "./views.js" */
+/** @import { AssetView, Explanation, Settlement, Step, StepWordings } from "./views.js" */
 
 /**
- * Each step's section of the methodology, and its wording; "…" stands for its source.
- * @type {Record<Step["kind"], [section: string, wording: string, isLimit?: true]>}
+ * The steps at which a limit, or the clearing house, moved the value.
+ * @type {Step["kind"][]}
  */
-const STEPS = {
-  STEP_KIND_UNSPECIFIED: ["", "Unknown step"],
-  STEP_KIND_PREVIOUS_REPLACED: [
-    "2.2",
-    "Previous price outside its risk bounds: their midpoint",
-    true,
-  ],
-  STEP_KIND_PREVIOUS_CARRY: ["2.3", "Expected dividends, at the previous rates"],
-  STEP_KIND_PREVIOUS_DIRTY: ["2.3", "Previous value, dirty"],
-  STEP_KIND_EX_DIVIDEND: ["2.3", "Less the dividends that have gone ex"],
-  STEP_KIND_FLOORED: ["", "Raised to one price step", true],
-  STEP_KIND_MARKET: ["2.3", "Median of bid, ask and last, dirty"],
-  STEP_KIND_FOLLOWED: ["2.5", "Previous value, moved as … moved"],
-  STEP_KIND_SPOT_FROM_FUTURE: ["2.5", "Spot that … implies"],
-  STEP_KIND_HELD_TO_BID: ["2.4", "Held to its own bid", true],
-  STEP_KIND_HELD_TO_ASK: ["2.4", "Held to its own ask", true],
-  STEP_KIND_THEORETICAL: ["2.5", "Theoretical value"],
-  STEP_KIND_IMPLIED_SPOT: ["2.6", "Spot that this value implies"],
-  STEP_KIND_MEAN_IMPLIED_SPOT: ["2.6", "Mean of the implied Spots"],
-  STEP_KIND_BASE: ["2.6", "Base for smoothing"],
-  STEP_KIND_SMOOTHED: ["2.6", "The base, carried to this term"],
-  STEP_KIND_CARRY: ["2.7", "Expected dividends, at this session's rates"],
-  STEP_KIND_CLEAN_PRICE: ["2.7", "As a price again"],
-  STEP_KIND_ROUNDED: ["2.8", "Rounded to the price step"],
-  STEP_KIND_HELD_TO_RISK_BOUNDS: ["2.9", "Held inside the level-1 risk bounds", true],
-  STEP_KIND_MANUAL: ["2.10", "Set by the clearing house", true],
-};
+const LIMITS = [
+  "STEP_KIND_PREVIOUS_REPLACED",
+  "STEP_KIND_FLOORED",
+  "STEP_KIND_HELD_TO_BID",
+  "STEP_KIND_HELD_TO_ASK",
+  "STEP_KIND_HELD_TO_RISK_BOUNDS",
+  "STEP_KIND_MANUAL",
+];
 
 /** No contract can have this code. */
 const SPOT = "(spot)";
@@ -62,8 +43,8 @@ function verdict({ liquidity, quotedWidth, allowedWidth }) {
   }
 }
 
-/** @type {(explanation: Explanation, settlement: Settlement) => Child} */
-function working(explanation, { prices }) {
+/** @type {(explanation: Explanation, settlement: Settlement, wordings: StepWordings) => Child} */
+function working(explanation, { prices }, wordings) {
   const { bid = ABSENT, ask = ABSENT, last = ABSENT } = explanation.medians ?? {};
   const samples = counted(explanation.sampleCount, "sample");
   /** @type {(step: Step) => string} */
@@ -74,17 +55,17 @@ function working(explanation, { prices }) {
     table(
       explanation.steps,
       [
-        text("Section", (step) => STEPS[step.kind][0]),
-        text("Step", (step) => STEPS[step.kind][1].replace("…", source(step))),
+        text("Section", (step) => wordings[step.kind][0]),
+        text("Step", (step) => wordings[step.kind][1].replace("…", source(step))),
         number("Value", (step) => model(step.value)),
       ],
-      (step) => Boolean(STEPS[step.kind][2]) && "warning",
+      (step) => LIMITS.includes(step.kind) && "warning",
     ),
   ];
 }
 
-/** @type {(settlement: Settlement | null, chosen: string) => Element} */
-export function explanationPanel(settlement, chosen) {
+/** @type {(view: AssetView, chosen: string) => Element} */
+export function explanationPanel({ settlement, stepWordings }, chosen) {
   const title = "Why this price";
   if (!settlement) {
     const note = "The asset has had no session yet: its prices are those that it opened with.";
@@ -101,15 +82,15 @@ export function explanationPanel(settlement, chosen) {
     title,
     session,
     html("ul", { class: "tabs" }, tabs),
-    account(settlement, code),
+    account(settlement, code, stepWordings),
   );
 }
 
-/** @type {(settlement: Settlement, code: string) => Child} */
-function account(settlement, code) {
+/** @type {(settlement: Settlement, code: string, wordings: StepWordings) => Child} */
+function account(settlement, code, wordings) {
   if (code === SPOT) {
     const outcome = html("p", {}, "Spot is ", html("b", {}, model(settlement.spot)), ".");
-    return [outcome, working(settlement.spotExplanation, settlement)];
+    return [outcome, working(settlement.spotExplanation, settlement, wordings)];
   }
   const entry = settlement.prices.find((price) => price.contract === code);
   if (!entry) return nothing("That session set no price for ", code, ".");
@@ -123,6 +104,6 @@ function account(settlement, code) {
       `, from ${entry.previousPrice}. `,
       ground && badge("warning", `by hand: ${ground}`),
     ),
-    working(entry.explanation, settlement),
+    working(entry.explanation, settlement, wordings),
   ];
 }

@@ -1,4 +1,4 @@
-// Numbers, times and names as an operator reads them. An exact price is shown as the server wrote it.
+// Numbers, times and names as an operator reads them. An exact price is never rounded.
 
 export const ABSENT = "–";
 
@@ -53,6 +53,16 @@ export const until = (time) => span(Date.parse(time) - exchange.now);
 export const since = (time) => span(exchange.now - Date.parse(time));
 
 /**
+ * An exact price, filled with zeros so that the points of a column line up.
+ * @type {(price: string | undefined, decimals: number) => string | undefined}
+ */
+export function exact(price, decimals) {
+  if (price === undefined || decimals === 0) return price;
+  const [whole, fraction = ""] = price.split(".");
+  return `${whole}.${fraction.padEnd(decimals, "0")}`;
+}
+
+/**
  * An unrounded model value, to seven significant digits.
  * @type {(value: number) => string}
  */
@@ -62,10 +72,10 @@ export const model = (value) => String(Number(value.toPrecision(7)));
 export const percent = (fraction) => `${model(Number(fraction) * 100)}%`;
 
 /**
- * An unrounded price, to one decimal more than the step has.
+ * An unrounded price, to two decimals more than the step has.
  * @type {(value: number, minStep: string) => string}
  */
-export const nearStep = (value, minStep) => value.toFixed((minStep.split(".")[1] ?? "").length + 1);
+export const nearStep = (value, minStep) => value.toFixed((minStep.split(".")[1] ?? "").length + 2);
 
 /**
  * An enum's value in words: "futures shift" for HALT_REASON_FUTURES_SHIFT.

@@ -1,27 +1,32 @@
 // The market at a glance: one row an asset, with those that need attention first.
 
 import { html } from "./dom.js";
-import { clock, day, percent } from "./format.js";
+import { clock, counted, day, percent } from "./format.js";
 import { aside, assetLink, badge, matches, nothing, number, panel } from "./parts.js";
 import { table, text, tile, tiles } from "./parts.js";
 import { proposalsPanel } from "./proposals.js";
-import { corridorColumns, feedTile, haltText } from "./status.js";
+import { areSpent, corridorColumns, feedTile, haltText } from "./status.js";
 import { shiftsUsed, stateBadge, timerBadge } from "./status.js";
 import { timeLinePanel } from "./time-line.js";
 
 /** @import { Child } from "./dom.js" */
+/** @import { Tone } from "./parts.js" */
 /** @import { AssetRow, Context, MarketView } from "./views.js" */
 
 /** @type {(row: AssetRow) => boolean} */
 const isPressed = (row) => Boolean(row.nearest?.status.timers.length);
 
 /** @type {(row: AssetRow) => number} */
-const urgency = (row) => (isPressed(row) ? 3 : row.halt ? 2 : row.proposals.length > 0 ? 1 : 0);
+function urgency(row) {
+  if (isPressed(row)) return 3;
+  if (row.halt || areSpent(row.futuresShifts) || areSpent(row.spreadShifts)) return 2;
+  return row.proposals.length > 0 ? 1 : 0;
+}
 
 /** @type {(view: MarketView, context: Context) => Child} */
 export function marketPage(view, { frame, filter }) {
   if (view.assets.length === 0) {
-    const command = html("code", {}, "clearing market apply");
+    const command = html("code", {}, "clearing market apply FOLDER");
     return panel(
       "assets",
       "Assets",
@@ -49,12 +54,12 @@ export function marketPage(view, { frame, filter }) {
 
 /** @type {(view: MarketView, frame: Context["frame"]) => Element} */
 function summary({ assets, feeds, day: { shiftCount } }, { latestSession }) {
-  /** @type {(label: string, rows: AssetRow[], tone: import("./parts.js").Tone) => Element} */
+  /** @type {(label: string, rows: AssetRow[], tone: Tone) => Element} */
   const listing = (label, rows, tone) =>
     tile(label, rows.length, rows.map((row) => row.code).join(", "), rows.length ? tone : "plain");
   const trading = assets.filter((row) => row.state === "TRADING_STATE_TRADING");
   return tiles(
-    tile("Trading", trading.length, `of ${assets.length} assets`),
+    tile("Trading", trading.length, `of ${counted(assets.length, "asset")}`),
     listing(
       "Halted",
       assets.filter((row) => row.halt),

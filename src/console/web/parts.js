@@ -29,10 +29,16 @@ export const badge = (tone, ...text) => html("span", { class: `badge ${tone}` },
 export const banner = (tone, ...text) => html("p", { class: `banner ${tone}` }, text);
 
 /**
- * What a user typed. It is isolated, so that it cannot reorder the text around it.
+ * What a user typed. Characters that would reorder it are spelled out, as on the command line.
  * @type {(text: string) => Element}
  */
-export const quoted = (text) => html("bdi", { class: "quoted" }, text);
+export function quoted(text) {
+  const plain = text.replace(
+    /\p{Bidi_Control}/gu,
+    (mark) => `\\u{${mark.charCodeAt(0).toString(16)}}`,
+  );
+  return html("bdi", { class: "quoted" }, plain);
+}
 
 /** @type {(label: string, value: Child, note?: Child, tone?: Tone) => Element} */
 export const tile = (label, value, note, tone = "plain") =>

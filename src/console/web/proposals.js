@@ -48,7 +48,7 @@ export const proposalsPanel = (proposals) =>
           text("Applies", timing),
           text("Change", (proposal) => quoted(changeText(proposal))),
           text("Reason", (proposal) => quoted(proposal.reason)),
-          text("Proposed by", (proposal) => quoted(proposal.proposer)),
-          text("Approved by", (proposal) => proposal.approver && quoted(proposal.approver)),
+          text("Proposed by", (proposal) => proposal.proposer),
+          text("Approved by", (proposal) => proposal.approver),
         ]),
   );

@@ -1,7 +1,7 @@
 // How an instrument stands: whether it trades, where its quotes are in its corridor, and its timer.
 
 import { html, svg } from "./dom.js";
-import { clock, since, until, words } from "./format.js";
+import { clock, exact, since, until, words } from "./format.js";
 import { along, aside, badge, tile } from "./parts.js";
 
 /** @import { Child } from "./dom.js" */
@@ -32,10 +32,18 @@ export function timerBadge(status) {
   return timer && badge("warning", `${arrow(timer.direction)} shift in ${until(timer.dueTime)}`);
 }
 
+/**
+ * Whether an asset has used up its shifts, so that no pressure can widen its bounds any further.
+ * @type {(shifts: Shifts) => boolean}
+ */
+export const areSpent = ({ used, cap }) => used > 0 && used >= cap;
+
 /** @type {(shifts: Shifts) => Element} */
 export function shiftsUsed({ used, cap }) {
   if (used === 0) return aside(`0 of ${cap}`);
-  return used >= cap ? badge("danger", `${used} of ${cap}`) : html("b", {}, `${used} of ${cap}`);
+  return areSpent({ used, cap })
+    ? badge("danger", `${used} of ${cap}`)
+    : html("b", {}, `${used} of ${cap}`);
 }
 
 /**
@@ -46,10 +54,10 @@ function gauge({ corridor, status }) {
   const [lower, upper] = [Number(corridor.lower), Number(corridor.upper)];
   const zone = along(status.pressingGap ?? 0, 0, upper - lower);
   const zoneStart = along(upper - (status.pressingGap ?? 0), lower, upper);
-  /** @type {(side: string, price: string | undefined) => Child} */
-  const mark = (side, price) => {
+  /** @type {(side: string, price: string | undefined, top: number) => Child} */
+  const mark = (side, price, top) => {
     const x = price && along(Number(price), lower, upper);
-    return x && svg("line", { class: side, x1: x, x2: x, y1: 0, y2: 16 });
+    return x && svg("line", { class: side, x1: x, x2: x, y1: top, y2: top + 9 });
   };
   const { bid, ask } = status.quotes ?? {};
   return svg(
@@ -60,8 +68,8 @@ function gauge({ corridor, status }) {
     svg("line", { class: "centre", x1: "50%", x2: "50%", y1: 4, y2: 12 }),
     svg("rect", { class: "zone", y: 4, height: 8, width: zone }),
     svg("rect", { class: "zone", y: 4, height: 8, width: zone, x: zoneStart }),
-    mark("ask", ask),
-    mark("bid", bid),
+    mark("ask", ask, -1),
+    mark("bid", bid, 8),
   );
 }
 
@@ -69,12 +77,17 @@ function gauge({ corridor, status }) {
  * The smaller of the two gaps, and its share of the corridor's half-width.
  * @type {(instrument: Instrument) => Child}
  */
-function room({ corridor, status }) {
+function room({ corridor, decimals, status }) {
   const { upperGap, lowerGap } = status;
   const isUp = Number(upperGap ?? Infinity) <= Number(lowerGap ?? Infinity);
   const gap = isUp ? upperGap : lowerGap;
   const share = (200 * Number(gap)) / (Number(corridor.upper) - Number(corridor.lower));
-  return gap && [gap, html("span", { class: "share" }, `${share.toFixed(0)}% ${isUp ? "▲" : "▼"}`)];
+  return (
+    gap && [
+      exact(gap, decimals),
+      html("span", { class: "share" }, `${share.toFixed(0)}% ${isUp ? "▲" : "▼"}`),
+    ]
+  );
 }
 
 /**
@@ -84,9 +97,9 @@ function room({ corridor, status }) {
 export function corridorColumns(pick) {
   /** @type {Column<Instrument>[]} */
   const columns = [
-    { title: "Lower", isNumber: true, cell: ({ corridor }) => corridor.lower },
+    { title: "Lower", isNumber: true, cell: (each) => exact(each.corridor.lower, each.decimals) },
     { title: "Quotes in the corridor", cell: gauge, hint: "An order in a shaded end presses" },
-    { title: "Upper", isNumber: true, cell: ({ corridor }) => corridor.upper },
+    { title: "Upper", isNumber: true, cell: (each) => exact(each.corridor.upper, each.decimals) },
     {
       title: "To the bound",
       isNumber: true,

@@ -7,7 +7,7 @@ import { along, legend, panel } from "./parts.js";
 /** @import { Child } from "./dom.js" */
 /** @import { ContractBounds, Instrument } from "./views.js" */
 
-const PLOT_PIXELS = 250;
+const PLOT_PIXELS = 290;
 const AXIS_PIXELS = 38;
 const MAX_LABELS = 10;
 /** The widest bar, as a share of the chart's width. */

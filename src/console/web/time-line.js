@@ -26,7 +26,10 @@ function changeText({ adjustment }) {
 
 /** @type {(change: Change) => Child} */
 function cause({ adjustment, caller, reason }) {
-  if (!adjustment?.shift?.trigger) return [quoted(caller), reason && [": ", quoted(reason)]];
+  if (!adjustment?.shift?.trigger) {
+    // The engine only carries out, at its time, what an operator proposed.
+    return quoted([caller !== "engine" && caller, reason].filter(Boolean).join(": "));
+  }
   const { orderId, instrument, price, startTime } = adjustment.shift.trigger;
   return `order ${orderId} in ${instrument} at ${price}, pressing from ${clock(startTime)}`;
 }

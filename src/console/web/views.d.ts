@@ -51,8 +51,12 @@ export interface Context {
 
 export interface Instrument {
   corridor: Sent<common.PriceBoundsJson>;
+  decimals: number;
   status: InstrumentStatus;
 }
+
+/** "…" stands for the step's source. */
+export type StepWordings = Record<Step["kind"], [section: string, words: string]>;
 
 export interface Shifts {
   used: number;
@@ -105,6 +109,7 @@ export interface AssetView {
   bounds: Sent<bounds.AssetBoundsJson>;
   instruments: Instrument[];
   settlement: Settlement | null;
+  stepWordings: StepWordings;
   curves: Curve[];
   feeds: FeedStatus[];
   day: Day;

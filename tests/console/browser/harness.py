@@ -12,13 +12,17 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import ConsoleMessage, expect, sync_playwright
 
 CLEARING = os.environ["CLEARING"]
 ANY_PORT = "127.0.0.1:0"
 PATIENCE_MILLISECONDS = 30_000
 # Chromium otherwise calls its maker's servers.
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
 
 Json = dict[str, Any]
 
@@ -27,7 +31,9 @@ class Process:
     """`clearing serve` or `clearing demo --serve`, once it has said where it listens."""
 
     def __init__(self, *arguments: str) -> None:
-        self.child = subprocess.Popen([CLEARING, *arguments], stdout=subprocess.PIPE, text=True)
+        self.child = subprocess.Popen(
+            [CLEARING, *arguments], stdout=subprocess.PIPE, text=True
+        )
         addresses: list[str] = []
         for line in self.child.stdout or []:
             addresses += re.findall(r"127\.0\.0\.1:\d+", line)
@@ -37,9 +43,17 @@ class Process:
 
     def call(self, method: str, request: Json) -> Json:
         """Calls a method such as `BoundsService/Shift`, with messages in their JSON form."""
-        command = ["buf", "curl", "--protocol=grpc", "--http2-prior-knowledge", "--data=@-"]
+        command = [
+            "buf",
+            "curl",
+            "--protocol=grpc",
+            "--http2-prior-knowledge",
+            "--data=@-",
+        ]
         address = f"http://{self.grpc}/clearing.v1.{method}"
-        text = subprocess.check_output([*command, address], input=json.dumps(request), text=True)
+        text = subprocess.check_output(
+            [*command, address], input=json.dumps(request), text=True
+        )
         answer: Json = json.loads(text)
         return answer
 
@@ -69,12 +83,19 @@ class ConsoleTest(unittest.TestCase):
         self.errors: list[str] = []
         self.requests: list[str] = []
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
-        self.page.on("console", lambda message: self.errors.append(message.text))
+        self.page.on("console", self.note)
         self.page.on("request", lambda request: self.requests.append(request.url))
 
     def tearDown(self) -> None:
-        self.assertEqual([text for text in self.errors if "Failed to load" not in text], [])
-        self.assertEqual([url for url in self.requests if not url.startswith(self.origin)], [])
+        self.assertEqual(self.errors, [])
+        self.assertEqual(
+            [url for url in self.requests if not url.startswith(self.origin)], []
+        )
+
+    def note(self, message: ConsoleMessage) -> None:
+        """Some tests make requests fail, which is for the page to report."""
+        if message.type == "error" and "Failed to load" not in message.text:
+            self.errors.append(message.text)
 
     def start(self, *arguments: str, http: str = ANY_PORT) -> Process:
         process = Process(*arguments, "--listen", ANY_PORT, "--http", http)
@@ -83,7 +104,10 @@ class ConsoleTest(unittest.TestCase):
         return process
 
     def serve(self, *arguments: str, http: str = ANY_PORT) -> Process:
-        settings = ["--simulated-clock=2026-03-02T10:00:00+03:00", "--set=log.level=error"]
+        settings = [
+            "--simulated-clock=2026-03-02T10:00:00+03:00",
+            "--set=log.level=error",
+        ]
         data = f"--data-dir={self.folder / 'data'}"
         return self.start("serve", data, *settings, *arguments, http=http)
 
@@ -99,5 +123,9 @@ class ConsoleTest(unittest.TestCase):
         """Keeps a screenshot, and checks for the marks of a broken page."""
         path = Path(os.environ["SCREENSHOTS"], f"{name}.png")
         self.page.screenshot(path=path, full_page=True)
-        self.assertNotRegex(self.page.inner_html("body"), r"undefined|NaN|null|\[object")
-        self.assertFalse(self.page.evaluate("document.documentElement.scrollWidth > innerWidth"))
+        self.assertNotRegex(
+            self.page.inner_html("body"), r"undefined|NaN|null|\[object"
+        )
+        self.assertFalse(
+            self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
+        )

@@ -8,6 +8,7 @@ from harness import CLEARING, ConsoleTest, Json, Process
 from playwright.sync_api import Error, expect
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script></td><b>Риск</b> &amp; \u202eevil'
+SHOWN = MARKUP.replace("\u202e", r"\u{202e}")
 
 
 def asset(code: str) -> Json:
@@ -29,7 +30,12 @@ def asset(code: str) -> Json:
         "calendarSpreads": [{"nearNum": 1, "farNum": 2}],
     }
     kind = "ASSET_KIND_PRICE"
-    return {"code": code, "kind": kind, "parameters": parameters, "contracts": contracts}
+    return {
+        "code": code,
+        "kind": kind,
+        "parameters": parameters,
+        "contracts": contracts,
+    }
 
 
 def open_assets(server: Process, *codes: str) -> None:
@@ -38,13 +44,17 @@ def open_assets(server: Process, *codes: str) -> None:
 
 
 def shift(server: Process, code: str, reason: str = "") -> None:
-    server.command("BoundsService/Shift", asset=code, direction="DIRECTION_UP", reason=reason)
+    server.command(
+        "BoundsService/Shift", asset=code, direction="DIRECTION_UP", reason=reason
+    )
 
 
 def propose(server: Process, code: str, reason: str) -> str:
     rates = {"level1": "0.2", "level2": "0.25", "level3": "0.3"}
     change = {"riskOverride": {"marginRates": rates}}
-    answer = server.command("OverrideService/Propose", asset=code, change=change, reason=reason)
+    answer = server.command(
+        "OverrideService/Propose", asset=code, change=change, reason=reason
+    )
     return str(answer["proposal"]["id"])
 
 
@@ -70,7 +80,9 @@ class Console(ConsoleTest):
         rows = self.page.locator("#assets tbody tr")
         expect(rows).to_have_count(200)
         shift(server, "A150")
-        expect(rows.first).to_contain_text(re.compile("A150halteduntil 10:15:00.*1 of 20"))
+        expect(rows.first).to_contain_text(
+            re.compile("A150halteduntil 10:15:00.*1 of 20")
+        )
         self.look("large-market")
         self.page.keyboard.press("/")
         self.page.keyboard.type("a07")
@@ -87,14 +99,16 @@ class Console(ConsoleTest):
         shift(server, "OIL", MARKUP)
         for place in ["market", "asset/OIL"]:
             self.visit(place)
-            self.shows("#proposals", MARKUP, "awaits approval", "20% / 25% / 30%")
-            self.shows("#time-line", MARKUP)
+            self.shows("#proposals", SHOWN, "awaits approval", "20% / 25% / 30%")
+            self.shows("#time-line", SHOWN)
             expect(self.page.locator("main :is(img, script, bdi *)")).to_have_count(0)
             self.look(f"markup-{place.split('/')[0]}")
         server.command("OverrideService/Approve", proposalId=proposal)
         self.shows("#proposals", "10:15:00", "in 15 min 00 s")
         server.call("AdminService/AdvanceClock", {"time": "2026-03-02T10:15:00+03:00"})
-        self.shows("#time-line tbody tr:first-child", "Override: margin rates 20%", MARKUP)
+        self.shows(
+            "#time-line tbody tr:first-child", "Override: margin rates 20%", SHOWN
+        )
 
     def test_the_policy_refuses_to_parse_a_string_as_markup(self) -> None:
         self.serve()
@@ -107,6 +121,38 @@ class Console(ConsoleTest):
         open_assets(self.serve(), "GOLD")
         self.page.goto(f"{self.origin}#/asset/GOLF")
         self.shows("#alarm", "Not found", "did you mean GOLD?")
+
+    def test_a_missed_session_and_a_limit_that_moved_a_price_are_called_out(
+        self,
+    ) -> None:
+        server = self.serve()
+        day = {
+            "name": "day",
+            "startTime": {"hours": 14},
+            "endTime": {"hours": 14, "minutes": 5},
+        }
+        hours = {
+            "openTime": {"hours": 10},
+            "closeTime": {"hours": 23},
+            "sessions": [day],
+        }
+        market = {"assets": [asset("OIL")], "calendar": {"schedule": hours}}
+        server.command("ReferenceDataService/ApplyReferenceData", **market)
+        server.call("AdminService/AdvanceClock", {"time": "2026-03-02T15:00:00+03:00"})
+        self.visit("asset/OIL")
+        self.shows(".banner", "The day session of 2026-03-02 did not run")
+        quotes = {
+            "contract": "OIL-6",
+            "samples": [{"bid": "150", "ask": "150", "last": "150"}],
+        }
+        samples = [{"asset": "OIL", "contracts": [quotes]}]
+        server.command("SessionService/RunSession", samples=samples)
+        self.shows(
+            "#explanation tr.warning", "held inside the level-1 risk bounds", "110"
+        )
+        self.shows("#instruments", "110.00")
+        expect(self.page.locator(".banner")).to_have_count(0)
+        self.look("limit")
 
     def test_an_update_keeps_what_the_reader_has_selected(self) -> None:
         server = self.serve()
@@ -137,10 +183,19 @@ class Console(ConsoleTest):
 
     def test_with_access_control_a_reader_signs_in_and_out(self) -> None:
         callers = self.folder / "callers.toml"
-        command = [CLEARING, "token", "reader-1", "--role=reader", f"--callers-file={callers}"]
+        command = [
+            CLEARING,
+            "token",
+            "reader-1",
+            "--role=reader",
+            f"--callers-file={callers}",
+        ]
         token = subprocess.check_output(command, text=True).strip()
         self.serve(f"--set=access.callers_file={callers}")
-        for leave in [self.page.context.clear_cookies, self.page.get_by_text("Sign out").click]:
+        for leave in [
+            self.page.context.clear_cookies,
+            self.page.get_by_text("Sign out").click,
+        ]:
             self.page.goto(self.origin)
             self.page.locator("#token").fill(token)
             self.page.get_by_role("button", name="Sign in").click()
@@ -153,13 +208,22 @@ class Console(ConsoleTest):
         self.visit("market")
         self.shows("#assets tbody tr:first-child", "OIL", "shift in")
         self.shows("#proposals", "SHARE", "The issuer reports")
-        self.shows("#time-line", "15:13:00", "Futures shifted up", "Override: margin rates 13%")
+        self.shows(
+            "#time-line", "15:13:00", "Futures shifted up", "Override: margin rates 13%"
+        )
         self.look("market")
         self.shows("#assets", "futures shift of OIL")
 
         self.page.locator("#assets").get_by_role("link", name="SHARE").click()
-        self.page.locator("#instruments").get_by_role("link", name="SHARE-12.26").click()
-        self.shows("#explanation", "SHARE-12.26 settled", "not liquid", "as SHARE-9.26 moved")
+        self.page.locator("#instruments").get_by_role(
+            "link", name="SHARE-12.26"
+        ).click()
+        self.shows(
+            "#explanation",
+            "SHARE-12.26 settled",
+            "not liquid",
+            "liquid SHARE-9.26 moved",
+        )
         expect(self.page.locator("#term-structure rect.corridor")).to_have_count(3)
         self.look("asset")
         self.page.locator("#explanation").get_by_role("link", name="spot").click()
