@@ -60,13 +60,6 @@ impl RatesState {
         self.probabilities.as_deref()
     }
 
-    /// The fixings of the last day that has any.
-    pub(crate) fn latest_fixings(&self) -> impl Iterator<Item = &v1::RusfarFixing> {
-        let first = self.last_fixing_day().unwrap_or(Date::MAX);
-        self.fixings_in((first, RepoTenor::Overnight)..)
-            .map(|(_, fixing)| fixing)
-    }
-
     fn last_fixing_day(&self) -> Option<Date> {
         self.fixings.last_key_value().map(|(&(date, _), _)| date)
     }

@@ -59,7 +59,7 @@ fn damaged(name: &str, error: impl ToString) -> Fault {
         "",
         format!(
             "cannot be read as an .xlsx workbook: {}",
-            cause.escape_debug()
+            cause.replace(char::is_control, " ")
         ),
     )
 }
