@@ -4,28 +4,15 @@
 //! are ISO 8601; an enum's value is its name in lower case, without the enum's prefix; and an
 //! absent field is `null`.
 
-use std::sync::LazyLock;
-
 use prost::Message;
-use prost_reflect::{DescriptorPool, DynamicMessage, EnumDescriptor, Kind, ReflectMessage, Value};
+use prost_reflect::{DynamicMessage, EnumDescriptor, Kind, ReflectMessage, Value};
 use serde_json::Value as Json;
 
-use crate::proto::DESCRIPTORS;
-
-static POOL: LazyLock<DescriptorPool> =
-    LazyLock::new(|| DescriptorPool::decode(DESCRIPTORS).expect("the build wrote the descriptors"));
+use crate::wire::reflect;
 
 /// A top-level message of `clearing.v1`, as JSON.
 pub(super) fn of<M: Message>(message: &M) -> Json {
-    let name = std::any::type_name::<M>()
-        .rsplit("::")
-        .next()
-        .unwrap_or_default();
-    let descriptor = POOL
-        .get_message_by_name(&format!("clearing.v1.{name}"))
-        .expect("every message of the API has a descriptor");
-    let message = DynamicMessage::decode(descriptor, message.encode_to_vec().as_slice());
-    object(&message.expect("a message decodes as itself"))
+    object(&reflect(message))
 }
 
 /// Messages as a JSON array.
@@ -159,13 +146,10 @@ mod tests {
 
     #[test]
     fn no_message_of_the_api_has_a_map() {
-        let is_ours =
-            |message: &prost_reflect::MessageDescriptor| message.package_name() == "clearing.v1";
-        assert!(
-            !POOL
-                .all_messages()
-                .filter(is_ours)
-                .any(|message| message.is_map_entry())
-        );
+        let pool = prost_reflect::DescriptorPool::decode(crate::proto::DESCRIPTORS).unwrap();
+        let mut ours = pool
+            .all_messages()
+            .filter(|message| message.package_name() == "clearing.v1");
+        assert!(!ours.any(|message| message.is_map_entry()));
     }
 }
