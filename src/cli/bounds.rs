@@ -6,7 +6,7 @@ use super::client::{Client, call, pages};
 use super::confirm::{Changes, outcome};
 use super::output::TextTable;
 use super::view::{
-    Clock, Documents, Reads, Subject, Writes, choice, count, ends, events, number, say,
+    Clock, Documents, Reads, Reason, Subject, Writes, choice, count, ends, events, number, say,
 };
 use super::{Failure, json};
 use crate::files::market::text::{date, word};
@@ -294,14 +294,8 @@ pub(super) struct ShiftArguments {
     /// Which way
     #[arg(value_parser = choice::<Direction>(), ignore_case = true)]
     direction: Direction,
-    /// Why, for the audit trail
-    #[arg(
-        long,
-        value_name = "TEXT",
-        default_value = "",
-        hide_default_value = true
-    )]
-    reason: String,
+    #[command(flatten)]
+    reason: Reason,
     #[command(flatten)]
     writes: Writes,
 }
@@ -330,7 +324,7 @@ pub(super) fn shift(arguments: &ShiftArguments) -> Result<(), Failure> {
         asset,
         direction: (*direction).into(),
         spread,
-        reason: reason.clone(),
+        reason: reason.text.clone(),
         ..Default::default()
     };
     let clock = Clock::read(&client)?;

@@ -196,7 +196,8 @@ async fn a_pressing_order_shows_with_its_gap_and_its_due_time() {
     let text = desk.ok("instruments OIL-1");
     has(&text, "OIL OIL-1 trading 88.9 0.02 2026-03-02 10:03:00 up");
     assert!(!text.contains("OIL-2"));
-    desk.ok("clock advance +3m");
+    // At the very instant that it falls due, the order could still be removed.
+    desk.ok("clock advance +3m1s");
     has(
         &desk.ok("explain bounds OIL-1"),
         "shift up (order 7 in OIL-1 at 88.9)",
@@ -211,6 +212,14 @@ async fn the_past_is_read_and_published_as_it_stood() {
     desk.ok("clock advance +24h");
     desk.ok("parameters set OIL margin_rate1=0.2 --reason review -y");
     desk.ok(SESSION);
+
+    desk.write(
+        "new/assets.csv",
+        "asset,kind,margin_rate1,margin_rate2,margin_rate3\nNEW,price,0.1,0.2,0.3\n",
+    );
+    desk.write("new/contracts.csv", "asset,contract,last_trading_day,min_step,step_price,starting_price\nNEW,N1,perpetual,1,1,9\n");
+    desk.write("new/key_terms.csv", "asset,days,ir,r\nNEW,1,0,0\n");
+    desk.ok("market apply new -y");
 
     desk.ok("parameters export again --date 02.03.2026");
     for file in [
@@ -255,9 +264,9 @@ async fn the_past_is_read_and_published_as_it_stood() {
         &desk.ok("history audit OIL --csv"),
         "3,2026-03-03 10:00:00,anonymous,apply_reference_data,review,OIL,OIL,margin_rate1,0.15,0.2",
     );
-    let latest = desk.ok("history audit --limit 2");
+    let latest = desk.ok("history audit --limit 3");
     assert!(
-        latest.starts_with("Record 3,") && latest.contains("Record 4,"),
+        latest.starts_with("Record 3,") && latest.contains("Record 5,"),
         "{latest}"
     );
     has(&desk.ok("history record 2"), r#""bid": "82.41""#);

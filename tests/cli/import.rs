@@ -12,7 +12,7 @@ fn desk() -> Desk {
         "static.csv",
         "staticparams\n\n\
          tradedate;assetcode;mdtimeicl;mdtimeecl;futmontime;futshift;autoshiftnumir;rangefut;rangecs;mdrule;volatnum;minprice;code_mcs\n\
-         02.03.2026;GAS;3;8;170;0,2200;7;0,5500;1,8000;1;3;0,01;ENERGY\n\
+         02.03.2026;GAS;3;8;170;0,2200;7;0,5500;1,8000;1,0;3;0,01;ENERGY\n\
          02.03.2026;REPO;;2;180;0,2500;20;0,5000;;0;3;0,01;\n\
          02.03.2026;TIN;;2;180;0,2500;20;0,5000;0,9000;1;3;1;\n",
     );
@@ -29,7 +29,7 @@ fn desk() -> Desk {
     );
     desk.write(
         "terms.csv",
-        "assetcode,t_days,ir,r\nGAS,90,0.08,0.2\nGAS,1,0.1,0.1\nREPO,30,0.5,0\nTIN,30,0.1,\n",
+        "assetcode,t_days,ir,r\nGAS,90,0.08,0.2\nGAS,1,0.1,0.1\nGAS,30,,0.1\nREPO,30,0.5,0\nTIN,30,0.1,\n",
     );
     desk
 }
@@ -48,6 +48,8 @@ async fn complete_assets_open_and_the_others_are_listed() {
         json!({"static.csv": ["minprice"]})
     );
     has(&report["notes"].to_string(), "GAS: left out GSG6");
+
+    has(&report["notes"].to_string(), "GAS: ir is empty at 30 days");
 
     let gas = desk.ok("parameters show GAS");
     for row in [
@@ -114,6 +116,12 @@ async fn a_wrong_table_changes_nothing_and_is_named() {
         IMPORT,
         3,
         "contracts.csv, line 3, column SETTLEPRICE = 3.2005: must be a multiple",
+    );
+    desk.edit("contracts.csv", "GSJ6,GAS", "GSJ6,Gas");
+    desk.refuses(
+        IMPORT,
+        3,
+        "line 3, column ASSETCODE = Gas: is spelled GAS in an earlier row",
     );
     desk.edit("terms.csv", "GAS,1,", "GAS,90,");
     desk.refuses(

@@ -223,6 +223,12 @@ async fn a_fault_names_its_file_line_and_value() {
             "groups.csv, line 3, column asset = FXG: is not a known base asset",
         ),
         (
+            "groups",
+            "CURRENCY,FXF",
+            "Currency.,FXF",
+            "line 3, column group = Currency.: is spelled CURRENCY",
+        ),
+        (
             "market",
             "Moscow",
             "Moskva",

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::change::Edit;
 use crate::cli::Failure;
-use crate::cli::view::{Clock, Documents, Writes, count, remark};
+use crate::cli::view::{Clock, Documents, Reason, Writes, count, remark};
 use crate::files::exchange::{Files, Report, Tables};
 use crate::files::table::{Hints, parse_date};
 
@@ -33,14 +33,8 @@ pub(in crate::cli) struct Arguments {
     /// New rate futures that are quoted as the rate itself, not as 100 minus the rate
     #[arg(long, value_name = "ASSET", value_delimiter = ',')]
     rate_direct: Vec<String>,
-    /// Why, for the audit trail
-    #[arg(
-        long,
-        value_name = "TEXT",
-        default_value = "",
-        hide_default_value = true
-    )]
-    reason: String,
+    #[command(flatten)]
+    reason: Reason,
     #[command(flatten)]
     hints: Hints,
     #[command(flatten)]
@@ -69,7 +63,7 @@ pub(in crate::cli) fn run(arguments: Arguments) -> Result<(), Failure> {
         ));
     }
     let edit = Edit::new(&documents, import.market, &import.places)?;
-    edit.apply(&client, &arguments.writes, arguments.reason, |value| {
+    edit.apply(&client, &arguments.writes, arguments.reason.text, |value| {
         value["import"] = json!(report)
     })
 }

@@ -12,7 +12,7 @@ use self::change::Edit;
 use super::Failure;
 use super::client::{Client, Connection};
 use super::output::printable;
-use super::view::{Clock, Documents, Reads, Writes, count, remark};
+use super::view::{Clock, Documents, Reads, Reason, Writes, count, remark};
 use crate::files::market::{Sheet, read_folder, sheets, write_folder};
 use crate::files::table::Hints;
 
@@ -48,14 +48,8 @@ pub(super) enum Command {
     Apply {
         /// The folder of the market's tables
         folder: PathBuf,
-        /// Why, for the audit trail
-        #[arg(
-            long,
-            value_name = "TEXT",
-            default_value = "",
-            hide_default_value = true
-        )]
-        reason: String,
+        #[command(flatten)]
+        reason: Reason,
         #[command(flatten)]
         hints: Hints,
         #[command(flatten)]
@@ -132,7 +126,7 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
             writes,
         } => {
             let client = writes.connection.client()?;
-            read_edit(&client, &folder, &hints)?.apply(&client, &writes, reason, |_| {})
+            read_edit(&client, &folder, &hints)?.apply(&client, &writes, reason.text, |_| {})
         }
     }
 }

@@ -6,7 +6,7 @@ use super::change::Edit;
 use super::{Destination, publication};
 use crate::cli::client::Connection;
 use crate::cli::output::TextTable;
-use crate::cli::view::{Documents, Reads, Writes, next_definition};
+use crate::cli::view::{Documents, Reads, Reason, Writes, next_definition};
 use crate::cli::{Failure, json};
 use crate::files::market::facts::{Facts, assign};
 use crate::files::market::fields::FIELDS;
@@ -44,14 +44,8 @@ Examples:
         /// The new values
         #[arg(value_name = "NAME=VALUE", required = true, value_parser = assignment)]
         values: Vec<(String, String)>,
-        /// Why, for the audit trail
-        #[arg(
-            long,
-            value_name = "TEXT",
-            default_value = "",
-            hide_default_value = true
-        )]
-        reason: String,
+        #[command(flatten)]
+        reason: Reason,
         #[command(flatten)]
         writes: Writes,
     },
@@ -86,7 +80,7 @@ pub(in crate::cli) fn run(command: Command) -> Result<(), Failure> {
             values,
             reason,
             writes,
-        } => set(&asset, &values, reason, &writes),
+        } => set(&asset, &values, reason.text, &writes),
         Command::Export {
             destination,
             date,

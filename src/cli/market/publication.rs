@@ -1,11 +1,12 @@
 //! A day's risk parameters for publication: the market in force, with its prices and bounds.
 
 use jiff::civil::{Date, Time};
+use tonic::{Code, Response};
 
 use super::Destination;
 use crate::cli::Failure;
 use crate::cli::bounds::{FUTURES_COLUMNS, SPREAD_COLUMNS, futures_row, spread_row};
-use crate::cli::client::{Client, call};
+use crate::cli::client::{Client, MAX_ANSWER_BYTES};
 use crate::cli::progress::Progress;
 use crate::cli::view::{Clock, Documents, Moment, count};
 use crate::files::market::{Sheet, sheets};
@@ -88,7 +89,17 @@ fn as_of(
             moment: Some(moment),
             kinds: kinds.map(i32::from).into(),
         };
-        call!(client, HistoryServiceClient::get_state_as_of, request)
+        client.call(async |link| {
+            let mut history =
+                HistoryServiceClient::new(link).max_decoding_message_size(MAX_ANSWER_BYTES);
+            match history.get_state_as_of(request.clone()).await {
+                // The asset opened later.
+                Err(status) if status.code() == Code::NotFound => {
+                    Ok(Response::new(Default::default()))
+                }
+                answer => answer,
+            }
+        })
     };
     let whole = read(String::new(), AsOf::Time(time))?;
     let mut documents = Documents {

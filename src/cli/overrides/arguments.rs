@@ -1,6 +1,6 @@
 //! The command lines of overrides, manual prices and recalculations.
 
-use crate::cli::view::{Moment, Reads, Writes, choice};
+use crate::cli::view::{Moment, Reads, Reason, Writes, choice};
 use crate::files::market::text::{Rule, Text};
 use crate::proto::v1::change::Kind;
 use crate::proto::v1::{self, ManualPriceGround};
@@ -170,14 +170,8 @@ pub(in crate::cli) struct Recalculate {
     /// When it applies [default: as soon as the rules allow]
     #[arg(long, value_name = "TIME")]
     pub(super) at: Option<Moment>,
-    /// Why, for the audit trail
-    #[arg(
-        long,
-        value_name = "TEXT",
-        default_value = "",
-        hide_default_value = true
-    )]
-    pub(super) reason: String,
+    #[command(flatten)]
+    pub(super) reason: Reason,
     #[command(flatten)]
     pub(super) writes: Writes,
 }

@@ -97,7 +97,7 @@ pub(super) fn recalculate(
     Documents::reference_data(&desk.client)?.check_assets(&assets)?;
     let request = v1::RecalculateRequest {
         assets,
-        reason,
+        reason: reason.text,
         effective_time: desk.clock.optional_instant(at)?,
         ..Default::default()
     };

@@ -91,6 +91,10 @@ impl Documents {
                 _ => {}
             }
         }
+        self.assets
+            .sort_by(|one, other| code_of(one).cmp(code_of(other)));
+        self.bounds
+            .sort_by(|one, other| one.asset.cmp(&other.asset));
     }
 
     /// The market in force.
@@ -137,17 +141,22 @@ impl Documents {
     }
 
     pub fn bounds_of(&self, code: &str) -> Option<&v1::AssetBounds> {
-        self.bounds.iter().find(|bounds| bounds.asset == code)
+        let position = self
+            .bounds
+            .binary_search_by(|bounds| bounds.asset.as_str().cmp(code));
+        self.bounds.get(position.ok()?)
     }
 
     pub fn asset(&self, code: &str) -> Option<&v1::Asset> {
-        self.assets.iter().find(|asset| {
-            asset
-                .current
-                .as_ref()
-                .is_some_and(|current| current.code == code)
-        })
+        let position = self
+            .assets
+            .binary_search_by(|asset| code_of(asset).cmp(code));
+        self.assets.get(position.ok()?)
     }
+}
+
+fn code_of(asset: &v1::Asset) -> &str {
+    asset.current.as_ref().map_or("", |current| &current.code)
 }
 
 pub(in crate::cli) fn next_definition(asset: &v1::Asset) -> Option<&v1::AssetDefinition> {

@@ -43,6 +43,14 @@ pub(super) struct Writes {
     pub connection: Connection,
 }
 
+/// A reason that may be left out.
+#[derive(Debug, clap::Args)]
+pub(super) struct Reason {
+    /// Why, for the audit trail
+    #[arg(long = "reason", default_value = "", hide_default_value = true)]
+    pub text: String,
+}
+
 /// A model value, without the noise of its last digits.
 pub(super) fn number(value: f64) -> String {
     let rounded = format!("{value:.*e}", SHOWN_DIGITS - 1)

@@ -338,9 +338,10 @@ impl Draft<'_> {
 
     fn add_key_terms(&mut self, parameters: &mut v1::AssetParameters) {
         for (index, curve) in CURVES.iter().enumerate() {
-            let mut points = Vec::new();
+            let (mut points, mut gaps) = (Vec::new(), Vec::new());
             for (file, line, row) in rows_of(&self.tables.key_terms, self.code) {
                 let Some(rate) = row.rates[index] else {
+                    gaps.push(row.days.to_string());
                     continue;
                 };
                 self.places.cell(
@@ -354,6 +355,13 @@ impl Draft<'_> {
                     days: row.days,
                     rate,
                 });
+            }
+            if !points.is_empty() && !gaps.is_empty() {
+                self.notes.push(format!(
+                    "{} is empty at {} days, and follows from the other key terms there",
+                    curve.names[1],
+                    gaps.join(", ")
+                ));
             }
             if !points.is_empty() {
                 *(curve.get_mut)(parameters) = points;

@@ -7,8 +7,9 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 
 use crate::files::market::fields::{CURVES, Field};
+use crate::files::market::text::Spellings;
 use crate::files::table::{Hints, Names, Row, Table};
-use crate::market::{Code, Expiry, Faults};
+use crate::market::{Code, Expiry, Fault, Faults};
 use crate::proto::v1;
 use crate::wire::{parse, write_date};
 
@@ -97,6 +98,7 @@ fn by_asset<T, K: PartialEq>(
         table.column::<Date>(date_names),
     );
     let mut dated = BTreeMap::<String, BTreeMap<Option<Date>, Vec<(u32, T)>>>::new();
+    let mut spellings = Spellings::default();
     table.rows(|row| {
         let (code, value) = (row.required(asset), read(row));
         let date = if date.is_present() {
@@ -104,7 +106,7 @@ fn by_asset<T, K: PartialEq>(
         } else {
             None
         };
-        let (code, value) = (row.check(asset, parse::<Code>(code?))?, value?);
+        let (code, value) = (row.check(asset, spellings.check(code?))?, value?);
         let rows = dated
             .entry(code.to_string())
             .or_default()
@@ -174,8 +176,8 @@ pub(super) fn static_parameters(path: &Path, hints: &Hints) -> Result<Rows<Stati
         table.column::<u32>(&["mdtimeicl"]),
         table.column::<u32>(&["mdtimeecl"]),
     );
-    let (is_automatic, spread_share) = (
-        table.column::<bool>(&["mdrule"]),
+    let (rule, spread_share) = (
+        table.column::<u32>(&["mdrule"]),
         table.column::<f64>(&["rangecs"]),
     );
     let (group, curves) = (
@@ -199,12 +201,12 @@ pub(super) fn static_parameters(path: &Path, hints: &Hints) -> Result<Rows<Stati
                 format!("day={}", seconds(lead)),
             )
         }));
-        let source = row.optional(is_automatic).map(|is_automatic| {
-            if is_automatic {
-                "automatic"
-            } else {
-                "supplied"
-            }
+        let source = row.optional(rule).and_then(|number| {
+            let source = ["supplied", "automatic"].get(number as usize).copied();
+            row.check(
+                rule,
+                source.ok_or_else(|| Fault::invalid("", number, "must be 0 or 1")),
+            )
         });
         values.extend(source.map(|source| value("sampling_sources", "mdrule", source.to_owned())));
         let code = row

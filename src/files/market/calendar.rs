@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use jiff::civil::{Date, Time};
 
 use super::folder::Folder;
+use super::text::Spellings;
 use crate::files::table::Table;
 use crate::market::{Fault, Faults};
 use crate::proto::{self, v1};
@@ -176,14 +177,14 @@ fn read_groups(folder: &mut Folder, parameters: &mut v1::MarketParameters) -> Re
     );
     folder.warn_of_unused_columns(&table);
     let mut groups = BTreeMap::<_, BTreeMap<_, _>>::new();
-    for (group, asset, line) in
-        table.rows_or_none(|row| Some((row.required(group)?, row.optional(asset), row.line())))?
-    {
-        groups
-            .entry(group)
-            .or_default()
-            .extend(asset.map(|asset| (asset, line)));
-    }
+    let mut spellings = Spellings::default();
+    table.rows_or_none(|row| {
+        let code = row.required(group)?;
+        row.check(group, spellings.check(code))?;
+        let member = row.optional(asset).map(|asset| (asset, row.line()));
+        groups.entry(code).or_default().extend(member);
+        Some(())
+    })?;
     for (index, (code, members)) in groups.into_iter().enumerate() {
         let path = format!("market_parameters.inter_contract_groups[{index}]");
         for (position, &line) in members.values().enumerate() {

@@ -30,6 +30,7 @@ pub(crate) use write::{Sheet, sheets, write_folder};
 /// Reference data. What is absent stays as the server has it.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct Market {
+    /// In order of code.
     pub assets: Vec<v1::AssetDefinition>,
     pub calendar: Option<v1::Calendar>,
     pub parameters: Option<v1::MarketParameters>,
@@ -37,7 +38,10 @@ pub(crate) struct Market {
 
 impl Market {
     pub fn asset(&self, code: &str) -> Option<&v1::AssetDefinition> {
-        self.assets.iter().find(|asset| asset.code == code)
+        let position = self
+            .assets
+            .binary_search_by(|asset| asset.code.as_str().cmp(code));
+        self.assets.get(position.ok()?)
     }
 
     /// The market as a server that holds `current` would keep it, with every default filled in. The

@@ -1,10 +1,12 @@
 //! The one spelling of each kind of value, in files, differences and on the command line.
 
+use std::collections::HashMap;
 use std::fmt::Debug;
 
 use jiff::SignedDuration;
 use prost_types::Duration;
 
+use crate::market::{Code, Fault};
 use crate::proto::{self, v1};
 use crate::wire::{read_date, read_time_of_day};
 
@@ -177,6 +179,25 @@ pub(crate) fn read_word<E: TryFrom<i32> + Debug>(text: &str) -> Result<E, Rule> 
         let words: Vec<_> = values::<E>().map(word).collect();
         format!("must be one of {}", words.join(", "))
     })
+}
+
+/// The codes of one column. A code spelled in two ways would quietly split its rows between two things.
+#[derive(Debug, Default)]
+pub(crate) struct Spellings(HashMap<String, String>);
+
+impl Spellings {
+    pub fn check(&mut self, text: &str) -> Result<Code, Fault> {
+        let code = text.parse()?;
+        let key = text.trim_end_matches('.').to_lowercase();
+        match self.0.entry(key).or_insert_with(|| text.to_owned()) {
+            first if first == text => Ok(code),
+            first => Err(Fault::invalid(
+                "",
+                text,
+                format!("is spelled {first} in an earlier row"),
+            )),
+        }
+    }
 }
 
 /// An ISO date; empty if it is absent.
