@@ -18,6 +18,8 @@ mod recovery;
 mod requests;
 mod saved;
 mod snapshotter;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 use std::path::Path;

@@ -1,0 +1,61 @@
+//! `clearing verify`.
+
+use crate::disk::{self, assert_says, clearing, complaint_of};
+use crate::support::Server;
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_live_folder_passes_with_the_servers_hashes() {
+    let (server, _) = Server::with_sessions(4).await;
+    let (audit, (sequence, state_hash)) =
+        (disk::verify(&server.data_dir()), server.position().await);
+    assert_eq!(audit["checked_records"], sequence);
+    assert_eq!(audit["state_hash"], state_hash);
+    assert_eq!(audit["chain_hash"], server.extent().await.chain_hash);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_changed_result_is_named_even_under_a_rewritten_chain() {
+    let (mut server, sessions) = Server::with_sessions(4).await;
+    server.kill();
+    let upper = &sessions[1].1.bounds[2].contracts[1]
+        .corridor
+        .as_ref()
+        .unwrap()
+        .upper;
+    let forged = upper.replacen('0', "1", 1);
+    let complaint = || complaint_of(clearing(&["verify", "--data-dir"], &server.data_dir()));
+
+    disk::forge(&server.data_dir(), 3, upper, &forged, false);
+    assert_says(&complaint(), "record 3");
+    disk::forge(&server.data_dir(), 3, &forged, &forged, true);
+    let complaint = complaint();
+    assert_says(&complaint, "record 3: OIL: events[");
+    assert_says(
+        &complaint,
+        &format!(
+            "bounds.contracts[1].corridor.upper is recorded as \"{forged}\", and recomputed as \"{upper}\""
+        ),
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_damaged_checkpoint_is_named() {
+    let (mut server, _) = Server::with_sessions(4).await;
+    server.stop();
+    let checkpoint = disk::files(&server.data_dir().join("checkpoints")).remove(0);
+    disk::edit(&checkpoint, |bytes| bytes[100] ^= 1);
+    assert_says(
+        &complaint_of(clearing(&["verify", "--data-dir"], &server.data_dir())),
+        disk::name_of(&checkpoint),
+    );
+}
+
+#[test]
+fn a_folder_with_no_journal_does_not_pass() {
+    let empty = disk::scratch();
+    assert_says(
+        &complaint_of(clearing(&["verify", "--data-dir"], empty.path())),
+        "is not a data folder",
+    );
+    assert!(disk::files(empty.path()).is_empty());
+}
