@@ -5,6 +5,9 @@ pub mod cli;
 mod console;
 mod engine;
 mod files;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod market;
 mod plot;
 pub mod proto;

@@ -121,6 +121,10 @@ pub(super) fn list(folder: &Path, extension: &str) -> Result<Vec<u64>, StoreErro
 
 /// Makes the names in a folder durable; syncing a file does not.
 pub(crate) fn sync_folder(folder: &Path) -> Result<(), StoreError> {
+    // Other systems cannot open a folder as a file.
+    if !cfg!(unix) {
+        return Ok(());
+    }
     File::open(folder)
         .and_then(|folder| folder.sync_all())
         .cannot("sync", folder)

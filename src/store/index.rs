@@ -4,7 +4,7 @@
 //! digest of all the others, and a database that fails in any way is dropped and built again.
 
 use std::collections::BTreeMap;
-use std::panic::catch_unwind;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::time::Duration;
 use std::{fs, io, thread};
@@ -80,6 +80,13 @@ impl Index {
             .map_err(|cause| cause.to_string())
     }
 
+    /// The snapshot, read from a copy, since sled writes to what it opens and a server may have it open.
+    pub fn peek(path: &Path) -> Option<Snapshot> {
+        let copy = tempfile::tempdir().ok()?;
+        copy_folder(path, copy.path()).ok()?;
+        Self::load_guarded(copy.path()).ok()?.1
+    }
+
     fn load_guarded(path: &Path) -> Result<(Self, Option<Snapshot>), Unusable> {
         let marker = path.join(READING_MARKER);
         if marker.exists() {
@@ -140,8 +147,15 @@ impl Index {
         Ok((index, Some(snapshot)))
     }
 
-    /// Replaces the snapshot in one batch, which holds only the parts that have changed.
-    pub fn save(&mut self, snapshot: Snapshot) -> sled::Result<()> {
+    /// Replaces the snapshot, and hands the database back unless it has failed.
+    pub fn save(mut self, snapshot: Snapshot) -> Result<Self, String> {
+        let written =
+            catch_unwind(AssertUnwindSafe(|| self.write(snapshot))).map_err(|_| "sled panicked")?;
+        written.map(|()| self).map_err(|error| error.to_string())
+    }
+
+    /// One batch, which holds only the parts that have changed.
+    fn write(&mut self, snapshot: Snapshot) -> sled::Result<()> {
         let (mut batch, mut digests) = (sled::Batch::default(), Digests::new());
         for (name, part) in split(snapshot) {
             let (key, value) = (
@@ -186,6 +200,19 @@ fn open_database(path: &Path) -> sled::Result<sled::Db> {
         }
     }
     open()
+}
+
+fn copy_folder(from: &Path, to: &Path) -> io::Result<()> {
+    fs::create_dir_all(to)?;
+    for entry in fs::read_dir(from)? {
+        let entry = entry?;
+        let copy = to.join(entry.file_name());
+        match entry.file_type()?.is_dir() {
+            true => copy_folder(&entry.path(), &copy)?,
+            false => drop(fs::copy(entry.path(), copy)?),
+        }
+    }
+    Ok(())
 }
 
 fn digest_of(digests: &Digests) -> [u8; 32] {

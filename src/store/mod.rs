@@ -10,6 +10,8 @@ pub(crate) mod cluster;
 mod envelope;
 mod error;
 mod folder;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod history;
 mod index;
 mod journal;

@@ -87,12 +87,13 @@ impl<'a> Replay<'a> {
         let last = match segments.pop() {
             Some(segment) => segment,
             None => self
-                .check_reached_start()
+                .start
+                .check_reached(self.folder, self.head)
                 .and_then(|()| Segment::create(self.folder, self.head))?,
         };
         let sealed = Arc::new(self.pass_sealed(segments)?);
         let (active, reader) = self.read(last.clone(), Ending::MaybeTorn)?;
-        self.check_reached_start()?;
+        self.start.check_reached(self.folder, self.head)?;
         let Self {
             folder,
             options,
@@ -176,18 +177,5 @@ impl<'a> Replay<'a> {
         }
         summary.length_bytes = reader.offset();
         Ok((Span { segment, summary }, reader))
-    }
-
-    /// A snapshot is made only of synced records, so no crash explains a journal that ends before it.
-    fn check_reached_start(&self) -> Result<(), StoreError> {
-        let (last, acknowledged) = (self.head.sequence, self.start.head.sequence);
-        if last < acknowledged {
-            return Err(StoreError::Shortened {
-                folder: self.folder.root.clone(),
-                last,
-                acknowledged,
-            });
-        }
-        Ok(())
     }
 }

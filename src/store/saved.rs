@@ -71,6 +71,19 @@ impl Saved {
         )
     }
 
+    /// A state is saved only after its records are synced, so no crash explains a journal that ends before it.
+    pub fn check_reached(&self, folder: &Folder, end: Head) -> Result<(), StoreError> {
+        let (last, acknowledged) = (end.sequence, self.head.sequence);
+        if last < acknowledged {
+            return Err(StoreError::Shortened {
+                folder: folder.root.clone(),
+                last,
+                acknowledged,
+            });
+        }
+        Ok(())
+    }
+
     pub fn state(&self) -> Result<State, StoreError> {
         required(self.snapshot.time, read_time)
             .map_err(Into::into)

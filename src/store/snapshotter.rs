@@ -125,11 +125,10 @@ fn save(shared: &Shared, index: &mut Option<Index>, state: &State) -> Result<(),
             .map(|span| span.summary.write(span.segment.first_sequence)),
     );
     // A database that has failed once is not trusted again.
-    let mut database = index
+    let database = index
         .take()
         .map_or_else(|| Index::replace(&chain.folder.index), Ok)?;
-    database.save(snapshot).map_err(|error| error.to_string())?;
-    *index = Some(database);
+    *index = Some(database.save(snapshot)?);
     shared
         .snapshot_sequence
         .store(head.sequence, Ordering::Relaxed);

@@ -2,6 +2,7 @@
 //!
 //! It only reads and takes no lock, so it can run beside a server.
 
+use std::io::ErrorKind;
 use std::path::Path;
 
 use prost::Message;
@@ -11,6 +12,7 @@ use super::archive;
 use super::backup::{BackupReader, Position};
 use super::error::StoreError;
 use super::folder::{self, Folder};
+use super::index::Index;
 use super::journal::{Ending, Head, Segment};
 use super::json;
 use super::saved::{self, Saved};
@@ -37,6 +39,8 @@ pub(crate) struct Findings {
     pub absent_records: u64,
     /// The bytes of an unfinished write at the end, which was never acknowledged.
     pub torn_bytes: usize,
+    /// The record that the snapshot is of, if there was a readable one to compare.
+    pub checked_snapshot: Option<u64>,
     pub difference_count: u64,
     pub differences: Vec<Difference>,
 }
@@ -58,7 +62,7 @@ impl Findings {
         }
     }
 
-    fn check(&mut self, before: &State, record: &Record) {
+    pub(super) fn check(&mut self, before: &State, record: &Record) {
         self.checked_records += 1;
         let (events, warnings) = match recompute(before, record) {
             Ok(results) => results,
@@ -109,6 +113,10 @@ pub(crate) fn verify_folder(
             ));
         }
     }
+    // Read before the journal, so that a running server cannot move them beyond the end that is read.
+    let snapshot =
+        Index::peek(&folder.index).and_then(|snapshot| Saved::new(&folder.index, snapshot).ok());
+    let checkpoints = folder::list(&folder.checkpoints, folder::CHECKPOINT)?;
     let mut segments = Segment::list(&folder.journal)?;
     let last = segments.pop().ok_or_else(|| {
         StoreError::unsuitable(data_dir, "is not a data folder: it has no journal")
@@ -128,7 +136,8 @@ pub(crate) fn verify_folder(
             folder::list(&folder.journal, folder::BASE)?,
         ]
         .concat(),
-        checkpoints: folder::list(&folder.checkpoints, folder::CHECKPOINT)?,
+        checkpoints,
+        snapshot,
         folder,
         head: Head::default(),
         state: State::default(),
@@ -138,6 +147,9 @@ pub(crate) fn verify_folder(
         audit.read(segment, Ending::Whole)?;
     }
     audit.read(&last, Ending::MaybeTorn)?;
+    if let Some(snapshot) = &audit.snapshot {
+        snapshot.check_reached(&audit.folder, audit.head)?;
+    }
     Ok(Verification {
         end: Position::new(audit.head, &audit.state),
         findings: audit.findings,
@@ -150,6 +162,8 @@ struct Audit {
     base_sequence: u64,
     bases: Vec<u64>,
     checkpoints: Vec<u64>,
+    /// Until the record that it is of is reached.
+    snapshot: Option<Saved>,
     head: Head,
     state: State,
     findings: Findings,
@@ -177,14 +191,25 @@ impl Audit {
             saved::apply(&mut self.state, &record)?;
             self.head = entry.head();
             if self.checkpoints.binary_search(&record.sequence).is_ok() {
-                self.compare(Saved::checkpoint(&self.folder, record.sequence));
+                match Saved::checkpoint(&self.folder, record.sequence) {
+                    // A running server has archived its records meanwhile.
+                    Err(StoreError::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => {}
+                    checkpoint => self.compare(checkpoint),
+                }
+            }
+            if let Some(snapshot) = self
+                .snapshot
+                .take_if(|snapshot| snapshot.head.sequence == record.sequence)
+            {
+                self.findings.checked_snapshot = Some(record.sequence);
+                self.compare(Ok(snapshot));
             }
         }
         self.findings.torn_bytes = reader.rest()?.len();
         Ok(())
     }
 
-    /// History is answered from saved states, so they must be what the journal gives.
+    /// Start-up and history begin from saved states, so they must be what the journal gives.
     fn compare(&mut self, saved: Result<Saved, StoreError>) {
         let compared = saved.and_then(|saved| {
             match saved.head == self.head && saved.state()?.hash() == self.state.hash() {

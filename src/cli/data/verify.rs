@@ -54,6 +54,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
             format!("{} bytes at the end", findings.torn_bytes),
         ));
     }
+    let snapshot = findings
+        .checked_snapshot
+        .map(|sequence| format!("at record {sequence}"));
+    facts.push((
+        "snapshot checked",
+        snapshot.unwrap_or_else(|| "none".to_owned()),
+    ));
     facts.push(("differences", findings.difference_count.to_string()));
     facts.extend(position_facts(&verification.end));
     let printed = print(arguments.json, &verification, &facts);
