@@ -88,7 +88,7 @@ async fn a_flipped_bit_stops_start_up_and_is_named_even_behind_the_snapshot() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_missing_segment_stops_start_up() {
+async fn a_missing_segment_stops_start_up_and_fails_an_audit() {
     let (mut server, _) = Server::with_sessions(6).await;
     server.stop();
     let (segments, aside) = (
@@ -102,6 +102,13 @@ async fn a_missing_segment_stops_start_up() {
     ] {
         fs::rename(segment, &aside).unwrap();
         assert_says(&refusal_to_start(&server.data_dir()), complaint);
+        assert_says(
+            &disk::complaint_of(disk::clearing(
+                &["verify", "--data-dir"],
+                &server.data_dir(),
+            )),
+            complaint,
+        );
         fs::rename(&aside, segment).unwrap();
     }
 }

@@ -24,7 +24,17 @@ pub async fn write() -> Server {
     intervene(&server).await;
     publish_rates(&server).await;
     // The day's session is missed, and the evening's is run.
+    server.advance_to(moscow("2026-03-02 18:40")).await;
+    let mut quotes = Feed::connect(&server).await;
+    quotes
+        .send(vec![
+            feed::buy(1, "GAS1", "99.9"),
+            feed::sell(2, "GAS1", "100.1"),
+            feed::trade("GAS1", "100", 1),
+        ])
+        .await;
     server.advance_to(moscow("2026-03-02 18:51")).await;
+    quotes.close().await;
     let manual = ManualPrice {
         contract: "OIL2".to_owned(),
         price: "102".to_owned(),
@@ -235,7 +245,17 @@ async fn publish_rates(server: &Server) {
         .update_rate_reference_data(reference_data)
         .await
         .unwrap();
-    server.advance_to(moscow("2026-03-02 12:31")).await;
+    // A feed that comes this late leaves the fixing short of data, so it may be declared void.
+    server.advance_to(moscow("2026-03-02 12:29:50")).await;
+    let mut repo = Feed::connect(server).await;
+    repo.send(vec![
+        feed::buy(1, "REPO:ON", "14.9"),
+        feed::sell(2, "REPO:ON", "15.1"),
+        feed::trade("REPO:ON", "15", 1_000_000_000),
+    ])
+    .await;
+    server.advance(20).await;
+    repo.close().await;
     let void = VoidRusfarFixingRequest {
         request_id: new_id(),
         date: Some(wire_date("2026-03-02")),

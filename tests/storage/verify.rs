@@ -50,6 +50,22 @@ async fn a_damaged_checkpoint_is_named() {
     );
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_snapshot_that_the_journal_does_not_give_is_named() {
+    let [(mut server, _), (mut other, _)] = [
+        Server::with_sessions(2).await,
+        Server::with_sessions(1).await,
+    ];
+    assert!(server.stop().success() && other.stop().success());
+    assert_eq!(disk::verify(&server.data_dir())["checked_snapshot"], 3);
+    disk::copy_folder(
+        &other.data_dir().join("index"),
+        &server.data_dir().join("index"),
+    );
+    let complaint = complaint_of(clearing(&["verify", "--data-dir"], &server.data_dir()));
+    assert_says(&complaint, "index is not the state that the journal gives");
+}
+
 #[test]
 fn a_folder_with_no_journal_does_not_pass() {
     let empty = disk::scratch();
