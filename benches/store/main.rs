@@ -25,13 +25,12 @@ const EXPIRIES: [&str; 5] = [
 ];
 /// Writers that lengthen the journal.
 const FILLERS: u64 = 64;
-const ROUNDS: usize = 5;
 const MEBIBYTE: f64 = (1 << 20) as f64;
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() {
     let (commands, step_records) = if measure::is_quick() {
-        (64, 200)
+        (32, 40)
     } else {
         (8_000, 100_000)
     };
@@ -79,6 +78,11 @@ async fn main() {
         "start with the index deleted: {:.1} s",
         started.elapsed().as_secs_f64()
     );
+}
+
+/// How many times each start and each query is timed.
+fn rounds() -> u64 {
+    if measure::is_quick() { 1 } else { 5 }
 }
 
 /// The asset that a number falls on, with a rate that no other number gives.
@@ -184,10 +188,10 @@ impl Figures {
         let killed_ms = start_ms(server, Server::kill).await;
         let stopped_ms = start_ms(server, |server| assert!(server.stop().success())).await;
         let (mut past_states, mut audit_pages) = (Vec::new(), Vec::new());
-        for round in 1..=ROUNDS as u64 {
+        for round in 1..=rounds() {
             let (asset, sequence) = (
                 format!("A{round}"),
-                extent.sequence * round / (ROUNDS as u64 + 1),
+                extent.sequence * round / (rounds() + 1),
             );
             let moment = Some(get_state_as_of_request::Moment::Sequence(sequence));
             let past_state = GetStateAsOfRequest {
@@ -239,7 +243,7 @@ async fn timed<T>(call: impl Future<Output = Result<T, tonic::Status>>) -> Durat
 /// From launching the process until it answers that it is ready.
 async fn start_ms(server: &mut Server, end: fn(&mut Server)) -> f64 {
     let mut times = Vec::new();
-    for _ in 0..ROUNDS {
+    for _ in 0..rounds() {
         // A fresh process has no connection for a clean stop to wait for.
         server.restart();
         end(server);

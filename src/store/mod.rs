@@ -185,11 +185,6 @@ impl Store {
         self.shared.chain.read().head()
     }
 
-    /// Where the chain stood at a record; its end, if the record lies beyond that.
-    pub fn head_at(&self, sequence: u64) -> Result<Head, StoreError> {
-        self.shared.chain().head_at(sequence)
-    }
-
     /// Writes entries verbatim, with one sync. `records` are the same entries, decoded.
     pub fn append_entries(
         &self,

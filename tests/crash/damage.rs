@@ -60,7 +60,7 @@ async fn a_flipped_bit_stops_start_up_and_is_named_even_behind_the_snapshot() {
     let mut random = Rng::with_seed(1);
     for segment in disk::segments(&server.data_dir()) {
         let frames = disk::frames(&fs::read(&segment).unwrap());
-        for part in [0..disk::SEGMENT_HEADER_BYTES].into_iter().chain(frames) {
+        for part in std::iter::once(0..disk::SEGMENT_HEADER_BYTES).chain(frames) {
             let (offset, mask) = (random.usize(part.clone()), 1 << random.u8(..8));
             disk::edit(&segment, |bytes| bytes[offset] ^= mask);
             let place = format!(

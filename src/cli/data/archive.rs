@@ -1,24 +1,28 @@
 //! `clearing archive`.
 
 use indicatif::HumanBytes;
-use jiff::Timestamp;
 
 use super::print;
 use crate::cli::client::{Connection, call};
 use crate::cli::confirm::{Changes, Consent};
+use crate::cli::view::{Clock, Moment};
 use crate::cli::{Failure, json};
 use crate::proto::v1::archive_request::Keep;
 use crate::proto::v1::storage_service_client::StorageServiceClient;
 use crate::proto::v1::{ArchiveRequest, ArchiveResponse};
-use crate::wire::write_time;
 
 #[derive(Debug, clap::Args)]
 // Archiving twice is harmless, so it has no use for a request id.
 #[command(mut_arg("request_id", |argument| argument.hide(true)))]
 pub(in crate::cli) struct Arguments {
-    /// Keep the records from this time on, such as 2026-01-01T00:00+03:00
-    #[arg(long, value_name = "TIME", required_unless_present = "before_sequence")]
-    before: Option<Timestamp>,
+    /// Keep the records from this time on, such as 2026-01-01 or -720h
+    #[arg(
+        long,
+        value_name = "TIME",
+        allow_hyphen_values = true,
+        required_unless_present = "before_sequence"
+    )]
+    before: Option<Moment>,
     /// Keep the records from this sequence number on
     #[arg(long, value_name = "SEQUENCE", conflicts_with = "before")]
     before_sequence: Option<u64>,
@@ -32,11 +36,11 @@ pub(in crate::cli) struct Arguments {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
-    let by_time = arguments
-        .before
-        .map(|time| Keep::BeforeTime(write_time(time)));
-    let keep = by_time.or(arguments.before_sequence.map(Keep::BeforeSequence));
     let client = arguments.connection.client()?;
+    let keep = match arguments.before {
+        Some(moment) => Some(Keep::BeforeTime(Clock::read(&client)?.instant(moment)?)),
+        None => arguments.before_sequence.map(Keep::BeforeSequence),
+    };
     let send = |_, dry_run| {
         call!(
             client,

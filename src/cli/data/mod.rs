@@ -12,12 +12,28 @@ use crate::store::{Position, StoreError};
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
     /// Check a journal's hash chain, and recompute every result from its recorded inputs
+    #[command(after_help = "The exit code is 3 if anything is damaged or differs.
+
+Examples:
+  clearing verify --data-dir data
+  clearing verify --backup market.backup")]
     Verify(verify::Arguments),
     /// Save a running server's journal in one file
+    #[command(after_help = "Example:
+  clearing backup market.backup")]
     Backup(backup::BackupArguments),
     /// Make a new data folder from a backup
+    #[command(after_help = "Examples:
+  clearing restore market.backup --data-dir restored
+  clearing restore market.backup --data-dir restored --through 1200")]
     Restore(backup::RestoreArguments),
     /// Have a server move its old journal segments aside
+    #[command(
+        after_help = "Archived records leave the server's history, audit trail, event replay and backups.
+
+Example:
+  clearing archive --before 2026-01-01 --dry-run"
+    )]
     Archive(archive::Arguments),
 }
 
