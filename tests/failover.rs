@@ -7,6 +7,8 @@
 
 mod support;
 
+#[path = "server/pki.rs"]
+mod pki;
 #[path = "failover/rig/mod.rs"]
 mod rig;
 

@@ -4,6 +4,8 @@
 
 #![allow(clippy::unwrap_used)]
 
+#[path = "../measure/mod.rs"]
+mod measure;
 #[path = "../../tests/failover/rig/mod.rs"]
 #[allow(dead_code, reason = "the faults are for the tests")]
 mod rig;
@@ -25,7 +27,7 @@ const SECOND: Duration = Duration::from_secs(1);
 
 #[tokio::main]
 async fn main() {
-    let is_quick = std::env::args().any(|argument| argument == "--quick");
+    let is_quick = measure::is_quick();
     let mut cluster = Cluster::start(Options::default().with_http()).await;
 
     println!(

@@ -4,11 +4,11 @@
 use clearing_engine::proto::v1::admin_service_client::AdminServiceClient;
 use clearing_engine::proto::v1::reference_data_service_client::ReferenceDataServiceClient;
 use clearing_engine::proto::v1::*;
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
 use tempfile::TempDir;
 use tonic::Code;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Identity};
 
+use crate::pki::Authority;
 use crate::rig::cluster::{eventually, replica_options};
 use crate::rig::etcd::{Etcd, Tls, private_host};
 use crate::serving::steady;
@@ -43,22 +43,12 @@ impl Files {
     }
 
     fn issue(&self, host: &str) {
-        let mut authority = CertificateParams::default();
-        authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-        let authority =
-            CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
+        let authority = Authority::new();
         self.write("ca.pem", &authority.pem());
         for (file, name) in [("host", host), ("caller", "orchestrator-1")] {
-            let (mut subject, key) = (
-                CertificateParams::new([name.to_owned()]).unwrap(),
-                KeyPair::generate().unwrap(),
-            );
-            subject.distinguished_name.push(DnType::CommonName, name);
-            self.write(
-                &format!("{file}.pem"),
-                &subject.signed_by(&key, &authority).unwrap().pem(),
-            );
-            self.write(&format!("{file}.key"), &key.serialize_pem());
+            let issued = authority.issue(&[name]);
+            self.write(&format!("{file}.pem"), &issued.certificate);
+            self.write(&format!("{file}.key"), &issued.key);
         }
     }
 }

@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use clearing_engine::proto::v1::bounds_service_client::BoundsServiceClient;
+use clearing_engine::proto::v1::reference_data_service_client::ReferenceDataServiceClient;
 use clearing_engine::proto::v1::*;
 use jiff::ToSpan;
 use tonic::Code;
@@ -11,7 +12,7 @@ use crate::rig::client::{call, leader_in};
 use crate::rig::cluster::{Cluster, REPLICAS, eventually, status};
 use crate::rig::etcd::Etcd;
 use crate::rig::load::replay;
-use crate::support::{CLEARING, Options, market, new_id, wire_seconds};
+use crate::support::{CLEARING, Options, market, new_id, wire_seconds, wire_time};
 
 /// A lease that a busy machine does not lose by chance, for tests that call one replica.
 pub fn steady() -> Options {
@@ -88,7 +89,7 @@ async fn request_ids_halts_and_announced_overrides_pass_to_the_next_leader() {
     );
 
     // A standby's clock may pass every deadline; it acts on none.
-    let later = Some(crate::support::wire_time(market::opening_time() + 1.hour()));
+    let later = Some(wire_time(market::opening_time() + 1.hour()));
     let _ = standby
         .admin()
         .advance_clock(AdvanceClockRequest { time: later })
@@ -140,7 +141,6 @@ async fn on_the_real_clock_the_next_leader_ends_a_halt_once() {
         calendar,
         ..Default::default()
     };
-    use reference_data_service_client::ReferenceDataServiceClient;
     client
         .call(call!(
             ReferenceDataServiceClient::apply_reference_data,

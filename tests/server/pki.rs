@@ -24,7 +24,7 @@ impl Authority {
         self.0.pem()
     }
 
-    /// A certificate for DNS names and URIs.
+    /// A certificate for DNS names, IP addresses and URIs.
     pub fn issue(&self, names: &[&str]) -> Issued {
         self.issue_until(names, 4000)
     }
@@ -33,14 +33,11 @@ impl Authority {
         let mut parameters = CertificateParams::default();
         parameters.not_after = rcgen::date_time_ymd(year, 1, 1);
         for &name in names {
-            let kind = if name.contains("://") {
-                SanType::URI
-            } else {
-                SanType::DnsName
-            };
-            parameters
-                .subject_alt_names
-                .push(kind(name.try_into().unwrap()));
+            parameters.subject_alt_names.push(match name.parse() {
+                Ok(address) => SanType::IpAddress(address),
+                Err(_) if name.contains("://") => SanType::URI(name.try_into().unwrap()),
+                Err(_) => SanType::DnsName(name.try_into().unwrap()),
+            });
         }
         let key = KeyPair::generate().unwrap();
         Issued {

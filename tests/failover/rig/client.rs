@@ -19,7 +19,7 @@ pub struct Client {
     replicas: Vec<(String, Channel)>,
     /// The replica that it calls next.
     pub current: usize,
-    /// How long it waits for one answer.
+    /// How long it waits for a first answer. It waits twice as long after each silence, in case the machine is busy.
     pub attempt_timeout: Duration,
 }
 
@@ -58,11 +58,15 @@ impl Client {
         Call: Future<Output = Result<Response<Answer>, Status>>,
     {
         let deadline = Instant::now() + PATIENCE;
+        let mut patience = self.attempt_timeout;
         loop {
-            let refusal = match timeout(self.attempt_timeout, send(self.channel())).await {
+            let refusal = match timeout(patience, send(self.channel())).await {
                 Ok(Ok(answer)) => return answer.into_inner(),
                 Ok(Err(refusal)) => refusal,
-                Err(_) => Status::unavailable("no answer"),
+                Err(_) => {
+                    patience *= 2;
+                    Status::unavailable("no answer")
+                }
             };
             let is_broken_connection = std::error::Error::source(&refusal).is_some();
             assert!(

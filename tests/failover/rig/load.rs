@@ -188,6 +188,7 @@ async fn write(mut client: Client, asset: String, history: History, ending: Canc
 
 /// Listens on one replica after another, each time from the last whole record.
 async fn listen(mut client: Client, heard: Heard) {
+    let mut patience = SILENCE;
     loop {
         let after_sequence = Some(heard.lock().last().map_or(0, |part| part.sequence));
         let request = SubscribeRequest {
@@ -198,13 +199,15 @@ async fn listen(mut client: Client, heard: Heard) {
             .call(call!(EventServiceClient::subscribe, request))
             .await;
         let mut parts = Vec::new();
-        while let Ok(Ok(Some(part))) = timeout(SILENCE, stream.message()).await {
+        while let Ok(Ok(Some(part))) = timeout(patience, stream.message()).await {
             let is_complete = part.complete;
             parts.push(part);
             if is_complete {
                 heard.lock().append(&mut parts);
+                patience = SILENCE;
             }
         }
+        patience += SILENCE;
         client.move_on().await;
     }
 }
