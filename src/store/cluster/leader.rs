@@ -50,7 +50,7 @@ impl Replica {
         tracing::info!(
             epoch,
             lease_seconds = victory.lease.time.as_secs(),
-            "the replica is elected"
+            "the replica has won the election"
         );
         self.log
             .open(Term {

@@ -82,11 +82,13 @@ impl Replica {
         // Short of the whole time, in case this machine's clock runs slower than etcd's.
         let valid_until = since + lease_time.mul_f64(0.95);
         if self.memory.standing.borrow().role != role {
-            tracing::info!(
-                ?role,
-                sequence = self.store.head().sequence,
-                "the replica has a new role"
-            );
+            let sequence = self.store.head().sequence;
+            match &role {
+                Role::Leader => tracing::info!(sequence, "the replica leads"),
+                Role::Standby { leader } => {
+                    tracing::info!(sequence, leader, "the replica stands by")
+                }
+            }
         }
         self.publish(Standing {
             role,
