@@ -19,7 +19,7 @@ use crate::telemetry::metrics;
 use crate::wire::write_time;
 
 /// Commands that share one sync.
-const MAX_GROUP_COMMANDS: usize = 256;
+pub(super) const MAX_GROUP_COMMANDS: usize = 256;
 /// How long the first command of a group waits for those behind it to be decided.
 const MAX_GROUP_DECIDING: Duration = Duration::from_millis(1);
 

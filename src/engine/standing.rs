@@ -55,6 +55,10 @@ impl Engine {
         self.standing.standing.load().role.clone()
     }
 
+    pub(super) fn is_replica(&self) -> bool {
+        self.standing.standing.load().valid_until.is_some()
+    }
+
     /// Records a new role, or renews the present one. A replica must have applied the whole log before it leads.
     pub(crate) fn set_standing(&self, standing: Standing) {
         let role = standing.role.clone();

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 use prost::Message;
 use tokio::sync::watch;
 
+use super::committer::MAX_GROUP_COMMANDS;
 use super::{Engine, Refusal, kind};
 use crate::market::Fault;
 use crate::proto::journal::Record;
@@ -135,7 +136,13 @@ impl Engine {
         }
         let cursor = after_sequence.unwrap_or(state.sequence());
         // A standby may be a moment behind the replica that the subscriber has just left, and will catch up.
-        if cursor > state.sequence() && self.check_leader().is_ok() {
+        // So may a leader, by the group that is committed and whose answer from etcd is on its way.
+        let in_flight = if self.is_replica() {
+            MAX_GROUP_COMMANDS as u64
+        } else {
+            0
+        };
+        if self.check_leader().is_ok() && cursor > self.state().sequence() + in_flight {
             return Err(Fault::precondition(
                 "after_sequence",
                 cursor,

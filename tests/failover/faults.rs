@@ -181,6 +181,46 @@ async fn a_commit_whose_answer_is_lost_is_found_through_another_member() {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs etcd"]
+async fn a_subscriber_resumes_on_a_leader_that_a_standby_has_overtaken() {
+    let (cluster, links) = linked_cluster(long_lease()).await;
+    let (before, number) = (cluster.converge().await, cluster.leader().await);
+    let (leader, standby) = (
+        &cluster.replicas[number],
+        &cluster.replicas[cluster.standby().await],
+    );
+    links[number].set(Passing::RequestsOnly);
+    let resume = async {
+        let has_overtaken = async || {
+            status(standby)
+                .await
+                .filter(|status| status.sequence > before)
+        };
+        let after_sequence = Some(
+            eventually("the standby has the record", has_overtaken)
+                .await
+                .sequence,
+        );
+        let stream = leader
+            .events()
+            .subscribe(SubscribeRequest {
+                after_sequence,
+                ..Default::default()
+            })
+            .await;
+        links[number].set(Passing::Both);
+        stream.unwrap().into_inner()
+    };
+    let mut client = cluster.client();
+    let (mut stream, ()) = tokio::join!(resume, client.apply(vec![market::asset("IRON")]));
+    client.apply(vec![market::asset("ZINC")]).await;
+    assert_eq!(
+        stream.message().await.unwrap().unwrap().sequence,
+        before + 2
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs etcd"]
 async fn any_one_member_of_etcd_may_die() {
     let mut cluster = Cluster::start(Options::default()).await;
     let load = Load::start(&cluster);

@@ -82,6 +82,14 @@ async fn a_seed_takes_over_a_cluster_that_is_still_empty() {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs etcd"]
+async fn an_empty_replica_that_expects_a_seed_serves_no_empty_market() {
+    let etcd = Etcd::start();
+    let options = replica_options(steady().set("cluster.seed", true), &etcd, 0, &etcd.urls());
+    says(&Server::start_with(options), "has no log yet").await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs etcd"]
 async fn another_markets_data_never_joins_even_as_a_seed() {
     let cluster = Cluster::start(steady()).await;
     cluster.client().apply(vec![market::asset("IRON")]).await;

@@ -119,14 +119,12 @@ impl Replica {
             verified: false,
         })
         .await?;
-        let may_found = match own.sequence {
-            0 => self
-                .shared
-                .other_replicas(&self.address)
-                .await?
-                .iter()
-                .all(|(_, other)| other.sequence == 0),
-            _ => self.plan.seed,
+        let may_found = if own.sequence > 0 {
+            self.plan.seed
+        } else {
+            // Where `seed` is set on an empty folder, the records are expected from another replica.
+            let others = self.shared.other_replicas(&self.address).await?;
+            !self.plan.seed && others.iter().all(|(_, other)| other.sequence == 0)
         };
         if !may_found {
             return Err(Trouble::Unseeded);

@@ -18,8 +18,8 @@ pub(super) enum Trouble {
     #[error("etcd no longer holds record {sequence}, and no replica hands it over ({attempts})")]
     NoPeer { sequence: u64, attempts: String },
     #[error(
-        "the cluster has no log yet, and a replica holds records: \
-         set cluster.seed on the replica that holds the most"
+        "the cluster has no log yet: set cluster.seed on the replica that holds the most records, \
+         or on none if the market is new"
     )]
     Unseeded,
     #[error(
