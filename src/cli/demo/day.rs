@@ -15,6 +15,7 @@ use super::{options, rates};
 use crate::cli::Failure;
 use crate::cli::client::failure_of;
 use crate::cli::output::TextTable;
+use crate::market::Price;
 use crate::proto::v1::event::Body;
 use crate::proto::v1::event_service_client::EventServiceClient;
 use crate::proto::v1::market_data_service_client::MarketDataServiceClient;
@@ -137,14 +138,21 @@ async fn tell_session(remote: &Remote, assets: &[Asset]) -> Result<(), Failure> 
             "a price",
         )?;
         let (corridor, margin_rate) = front_bounds(remote, asset).await?;
-        table.row([
-            price.contract,
+        let step: Price = asset.min_step.parse()?;
+        let mut row = vec![price.contract];
+        for text in [
             price.previous_price,
             price.price,
             corridor.lower,
             corridor.upper,
-            margin_rate,
-        ]);
+        ] {
+            row.push(format!(
+                "{:.*}",
+                step.get().scale() as usize,
+                text.parse::<Price>()?.get()
+            ));
+        }
+        table.row(row.into_iter().chain([margin_rate]));
     }
     account::table(&table)
 }
