@@ -89,7 +89,9 @@ pub(super) fn register(meter: &Meter) {
 }
 
 fn measure(with: impl FnOnce(&Instruments)) {
-    INSTRUMENTS.get().map(with);
+    if let Some(instruments) = INSTRUMENTS.get() {
+        with(instruments);
+    }
 }
 
 pub(super) fn record_call(method: &'static str, code: &'static str, elapsed: Duration) {

@@ -33,7 +33,7 @@ use tracing_subscriber::{Layer, fmt};
 
 pub(crate) use self::call::Call;
 use self::settings::LogFormat;
-pub(crate) use self::settings::{LogLevel, LogSettings, TelemetrySettings};
+pub(crate) use self::settings::{LogSettings, TelemetrySettings};
 pub(crate) use self::throttle::Throttle;
 use self::watched::Watched;
 use crate::engine::Engine;

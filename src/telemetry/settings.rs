@@ -14,13 +14,13 @@ use crate::market::{Fault, Faults};
 #[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct LogSettings {
-    pub(crate) level: LogLevel,
+    pub(super) level: LogLevel,
     pub(super) format: LogFormat,
 }
 
 #[derive(Debug, Clone, Copy, Default, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum LogLevel {
+pub(super) enum LogLevel {
     Off,
     Error,
     Warn,

@@ -5,7 +5,6 @@ mod sign_in;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::body::{Body, HttpBody};
 use axum::extract::{Request, State};
 use axum::middleware::{Next, from_fn, from_fn_with_state, map_response};
 use axum::response::{IntoResponse, Redirect, Response};
@@ -19,7 +18,6 @@ use http::{HeaderValue, StatusCode};
 
 use self::sign_in::SignIns;
 use super::Settings;
-use super::body::Until;
 use super::listener::Peer;
 use crate::api::access::{Access, Allowed, Credentials, Denial};
 use crate::engine::{Caller, Engine};
@@ -32,9 +30,7 @@ pub(super) fn router(
     access: Option<Arc<Access>>,
     scraper: Option<Scraper>,
 ) -> Router {
-    let mut pages = console
-        .route("/metrics", get(metrics).with_state(scraper))
-        .layer(from_fn_with_state(Arc::clone(engine), end_on_stop));
+    let mut pages = console.route("/metrics", get(metrics).with_state(scraper));
     pages = match access {
         Some(access) => {
             let sign_ins = Arc::new(SignIns::new(access, settings.tls.is_some()));
@@ -106,18 +102,11 @@ async fn admit(
         Some(hash) => Ok(Credentials::Token(hash)),
         None => Credentials::read(request.headers(), peer.certificate_names.as_ref()),
     };
-    match credentials.and_then(|credentials| {
-        Ok((
-            sign_ins.access.admit(&credentials, Allowed::Readers)?,
-            credentials,
-        ))
-    }) {
-        Ok((caller, credentials)) => {
+    match credentials.and_then(|credentials| sign_ins.access.admit(&credentials, Allowed::Readers))
+    {
+        Ok(caller) => {
             request.extensions_mut().insert(caller);
-            end_on(
-                next.run(request).await,
-                sign_ins.access.revoked(credentials, Allowed::Readers),
-            )
+            next.run(request).await
         }
         Err(denial) => turn_away(&request, &peer, &denial),
     }
@@ -187,26 +176,6 @@ async fn require_loopback_host(request: Request, next: Next) -> Response {
         "without access control, this server answers only to localhost or a loopback address\n",
     )
         .into_response()
-}
-
-async fn end_on_stop(State(engine): State<Arc<Engine>>, request: Request, next: Next) -> Response {
-    end_on(
-        next.run(request).await,
-        engine.stopping().clone().cancelled_owned(),
-    )
-}
-
-/// Ends a response of no fixed length, such as the console's live updates, when `cut` resolves.
-fn end_on(response: Response, cut: impl Future + Send + 'static) -> Response {
-    if response.body().size_hint().exact().is_some() {
-        return response;
-    }
-    response.map(|body| {
-        Body::new(Until::new(body, async {
-            cut.await;
-            None
-        }))
-    })
 }
 
 async fn harden(mut response: Response) -> Response {
