@@ -1,6 +1,7 @@
 """Calls a secured server with a stock grpcio client. access.sh makes the files that it reads."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 import grpc
@@ -23,16 +24,25 @@ def connect(
     return grpc.secure_channel(address, credentials, [("grpc.enable_http_proxy", 0)])
 
 
+def outcome(call: Callable[[], object]) -> str:
+    """The name of the status that a call ends with."""
+    try:
+        call()
+    except grpc.RpcError as error:
+        return error.code().name
+    return "OK"
+
+
 def outcomes(channel: grpc.Channel) -> list[str]:
     """How a read ends, and how a command does."""
     service = reference_data_pb2_grpc.ReferenceDataServiceStub(channel)
     change = reference_data_pb2.ApplyReferenceDataRequest(request_id="calendar-1")
     change.calendar.holidays.add(year=2030, month=1, day=1)
-    calls = [
-        service.GetMarket.future(reference_data_pb2.GetMarketRequest(), timeout=30),
-        service.ApplyReferenceData.future(change, timeout=30),
+    read = reference_data_pb2.GetMarketRequest()
+    return [
+        outcome(lambda: service.GetMarket(read, timeout=30)),
+        outcome(lambda: service.ApplyReferenceData(change, timeout=30)),
     ]
-    return [call.code().name for call in calls]
 
 
 def main(address: str) -> None:
