@@ -21,7 +21,7 @@ use crate::wire::write_time;
 const MAX_SUBSCRIBERS: usize = 1_000;
 /// Recent records, and their events, that are kept in memory; subscribers read older ones from the journal.
 const MAX_RECENT_RECORDS: usize = 1_024;
-const MAX_RECENT_EVENTS: usize = 8_192;
+const MAX_RECENT_EVENTS: usize = 2_048;
 /// Records that one subscriber fetches at a time.
 const FETCH_RECORDS: usize = 128;
 /// The size at which a part is closed, well under gRPC's default limit of 4 MiB.
