@@ -102,7 +102,7 @@ fn enum_name(kind: &EnumDescriptor, number: i32) -> Option<String> {
 }
 
 /// `DIRECTION_UP` of the enum `Direction`, as `up`.
-pub(super) fn word(enum_name: &str, value_name: &str) -> String {
+fn word(enum_name: &str, value_name: &str) -> String {
     let prefix_words = enum_name.matches(char::is_uppercase).count();
     let rest = value_name.splitn(prefix_words + 1, '_').last();
     rest.unwrap_or(value_name).to_lowercase()

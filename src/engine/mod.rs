@@ -33,7 +33,7 @@ use tokio::sync::{Semaphore, oneshot};
 pub(crate) use self::clock::Clock;
 use self::committer::{Job, Message};
 pub(crate) use self::decide::{Context, Draft};
-pub(crate) use self::document::{Slot, kind, slot};
+pub(crate) use self::document::{kind, slot};
 use self::duty::Duties;
 pub(crate) use self::duty::{Duty, Moment};
 use self::feed::Feed;

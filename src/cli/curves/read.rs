@@ -6,6 +6,7 @@ use super::view::{self, number};
 use crate::cli::client::{Client, Connection, call, pages};
 use crate::cli::output::{Format, TextTable, write_facts};
 use crate::cli::{Failure, json};
+use crate::files::market::text::word;
 use crate::market::Fault;
 use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
 use crate::proto::v1::{self, GetCurveRequest, ListCurvesRequest, ValueCurveRequest};
@@ -104,10 +105,7 @@ fn overview(curves: &[v1::Curve]) -> TextTable {
     ]);
     for curve in curves {
         let report = curve.report.clone().unwrap_or_default();
-        let arbitrage = report
-            .arbitrage
-            .iter()
-            .map(|warning| json::word("ArbitrageKind", warning.kind().as_str_name()));
+        let arbitrage = report.arbitrage.iter().map(|warning| word(warning.kind()));
         let not_monotone =
             (curve.parameters.is_some() && !report.monotone).then(|| "not monotone".to_owned());
         table.row([

@@ -4,8 +4,9 @@ use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
 
+use crate::cli::Failure;
 use crate::cli::output::{TextTable, printable, write_facts};
-use crate::cli::{Failure, json};
+use crate::files::market::text::word;
 use crate::proto::v1::{self, ArbitrageKind, LeftOutReason};
 use crate::wire::volatility::describe_outcome;
 
@@ -235,7 +236,7 @@ fn left_out_facts(quotes: &[v1::LeftOutQuote]) -> impl Iterator<Item = (&'static
     ];
     reasons.into_iter().filter_map(|(reason, words)| {
         let describe = |quote: &v1::LeftOutQuote| {
-            let side = json::word("QuoteSide", quote.side().as_str_name()).replace('_', " ");
+            let side = word(quote.side()).replace('_', " ");
             format!("{} {side} {}", quote.strike, quote.price)
         };
         let mut found: Vec<_> = quotes

@@ -4,7 +4,8 @@ use super::{Account, Line, line};
 use crate::cli::session::basis;
 use crate::cli::view::{Subject, count, number};
 use crate::files::market::text::date;
-use crate::proto::v1::{self, AssetKind, Liquidity, StepKind};
+use crate::proto::v1::{self, AssetKind, Liquidity};
+use crate::wire::describe_step;
 
 pub(super) fn accounts(
     subject: &Subject,
@@ -148,43 +149,6 @@ fn describe(step: &v1::Step, settlement: &v1::Settlement) -> Line {
         .iter()
         .find(|price| Some(price.num) == step.source_num);
     let source = source.map_or("Spot", |price| &price.contract);
-    let (section, words) = match step.kind() {
-        StepKind::PreviousReplaced => (
-            "2.2",
-            "it lay outside the level-1 risk bounds, so their midpoint",
-        ),
-        StepKind::PreviousCarry => ("2.3", "worth of expected dividends, at the previous rates"),
-        StepKind::PreviousDirty => ("2.3", "previous value, dirty"),
-        StepKind::ExDividend => ("2.3", "less the dividends that have gone ex"),
-        StepKind::Floored => ("1", "raised to one price step"),
-        StepKind::Market => (
-            "2.3",
-            "market value: the median of bid, ask and last, dirty",
-        ),
-        StepKind::Followed => (
-            "2.5",
-            &*format!("previous value, moved as the liquid {source} moved"),
-        ),
-        StepKind::SpotFromFuture => ("2.5", &*format!("Spot implied by the liquid {source}")),
-        StepKind::HeldToBid => ("2.4", "held to its own bid"),
-        StepKind::HeldToAsk => ("2.4", "held to its own ask"),
-        StepKind::Theoretical => ("2.5", "theoretical value"),
-        StepKind::ImpliedSpot => ("2.6", "the Spot that it implies"),
-        StepKind::MeanImpliedSpot => ("2.6", "mean of the implied Spots"),
-        StepKind::Base => ("2.6", "base, from which illiquid contracts are smoothed"),
-        StepKind::Smoothed => (
-            "2.6",
-            "smoothed: Spot's base, carried to this contract's term",
-        ),
-        StepKind::Carry => (
-            "2.7",
-            "worth of expected dividends, at this session's rates",
-        ),
-        StepKind::CleanPrice => ("2.7", "unrounded price"),
-        StepKind::Rounded => ("2.8", "rounded to the price step"),
-        StepKind::HeldToRiskBounds => ("2.9", "held inside the level-1 risk bounds"),
-        StepKind::Manual => ("2.10", "replaced by the manual price"),
-        StepKind::Unspecified => ("", "a step that this version does not know"),
-    };
+    let (section, words) = describe_step(step.kind(), source);
     line(section, words, number(step.value))
 }

@@ -10,6 +10,7 @@ use serde::Serialize;
 use super::{decimal, figure, rule};
 use crate::cli::output::{Format, TextTable, write_facts};
 use crate::cli::{Failure, json};
+use crate::files::market::text::word;
 use crate::files::rates::{read_bonds, read_curves, read_schedule};
 use crate::files::table::{Hints, parse_date};
 use crate::market::{Fault, Faults, to_f64};
@@ -323,7 +324,7 @@ pub(super) fn forecast(arguments: &ForecastArguments) -> Result<(), Failure> {
             Variable::Rate(rate, tenor) => (rate.to_string(), tenor.to_string()),
             Variable::Expert(name, _) => (name.clone(), String::new()),
         };
-        let source = json::word("ForecastSource", forecast.source().as_str_name());
+        let source = word(forecast.source());
         table.row([
             name,
             tenor,

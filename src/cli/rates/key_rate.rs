@@ -11,6 +11,7 @@ use serde::Serialize;
 use super::{day, decimal, figure, warn};
 use crate::cli::output::{Format, TextTable, printable, write_facts};
 use crate::cli::{Failure, json};
+use crate::files::market::text::word;
 use crate::files::rates::{read_futures, read_key_rates, read_meetings, read_ruonia};
 use crate::files::table::{Hints, parse_date};
 use crate::market::Faults;
@@ -154,7 +155,7 @@ fn write_for_people(
         "expected key rate",
     ]);
     for meeting in &answer.meetings {
-        let timing = json::word("MeetingTiming", meeting.timing().as_str_name()).replace('_', "-");
+        let timing = word(meeting.timing()).replace('_', "-");
         let figures = [
             meeting.implied_rate,
             meeting.expected_change,

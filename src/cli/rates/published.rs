@@ -7,6 +7,7 @@ use crate::cli::client::{Connection, call, pages};
 use crate::cli::confirm::{Changes, Consent, outcome};
 use crate::cli::output::{Format, TextTable, printable};
 use crate::cli::{Failure, json};
+use crate::files::market::text::word;
 use crate::files::table::parse_date;
 use crate::proto::v1::rates_service_client::RatesServiceClient;
 use crate::proto::v1::{
@@ -106,7 +107,7 @@ fn table(format: Format, fixings: &[RusfarFixing], explain: bool) -> TextTable {
     for fixing in fixings {
         let tenor = read_tenor(fixing.tenor)
             .map_or_else(|_| fixing.tenor.to_string(), |tenor| tenor.to_string());
-        let status = json::word("RusfarStatus", fixing.status().as_str_name());
+        let status = word(fixing.status());
         let steps = fixing
             .calculation
             .as_ref()

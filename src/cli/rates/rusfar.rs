@@ -10,6 +10,7 @@ use serde_json::json;
 use super::{decimal, figure, rule, tenor, warn};
 use crate::cli::output::{Format, TextTable};
 use crate::cli::{Failure, json};
+use crate::files::market::text::word;
 use crate::files::rates::{RepoFiles, read_daily_volumes};
 use crate::files::table::Hints;
 use crate::market::Fault;
@@ -75,7 +76,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
         ];
         table.row(published.into_iter().chain(cells(format, fixing)));
     }
-    let entry = |(tenor, fixing): &(RepoTenor, _)| json!({"tenor": json::word("RepoTenor", write_tenor(*tenor).as_str_name()), "calculation": json::of::<RusfarCalculation>(fixing)});
+    let entry = |(tenor, fixing): &(RepoTenor, _)| json!({"tenor": word(write_tenor(*tenor)), "calculation": json::of::<RusfarCalculation>(fixing)});
     let value: Vec<_> = fixings.iter().map(entry).collect();
     Ok(format.print_with(&value, &table, |out| write_steps(out, &table))?)
 }

@@ -28,9 +28,6 @@ pub(crate) struct Book {
     pub(super) last_batch: Timestamp,
     /// When the book became whole.
     pub(super) whole_since: Option<Timestamp>,
-    /// The numbers of the batch that started the book and of the one being applied.
-    first_version: u64,
-    pub(super) version: u64,
     /// The state whose listings and bounds the instruments reflect.
     pub(super) state: Arc<State>,
     instruments: HashMap<Number, Instrument>,
@@ -47,12 +44,10 @@ pub(crate) struct Book {
 }
 
 impl Book {
-    pub(super) fn new(state: Arc<State>, now: Timestamp, version: u64) -> Self {
+    pub(super) fn new(state: Arc<State>, now: Timestamp) -> Self {
         Self {
             last_batch: now,
             whole_since: None,
-            first_version: version,
-            version,
             state,
             instruments: HashMap::default(),
             numbers: HashMap::default(),
@@ -78,13 +73,6 @@ impl Book {
             .into_iter()
             .flatten()
             .map(|number| &self.instruments[number])
-    }
-
-    /// A number that rises whenever an option of the series changes, and when a new book replaces this one.
-    pub(crate) fn series_version(&self, series: &str) -> u64 {
-        self.options(series)
-            .map(|option| option.version)
-            .fold(self.first_version, u64::max)
     }
 
     /// A future's or a spread's best orders, and its last trade since the asset's session.
@@ -150,14 +138,10 @@ impl Book {
         number
     }
 
-    /// An instrument that is about to change.
-    pub(super) fn touch(&mut self, number: Number) -> &mut Instrument {
-        let instrument = self
-            .instruments
+    pub(super) fn instrument_mut(&mut self, number: Number) -> &mut Instrument {
+        self.instruments
             .get_mut(&number)
-            .expect("a number names an instrument of its book");
-        instrument.version = self.version;
-        instrument
+            .expect("a number names an instrument of its book")
     }
 
     pub(super) fn place_of(&self, order_id: u64) -> Option<Place> {
@@ -165,7 +149,7 @@ impl Book {
     }
 
     pub(super) fn order_at(&mut self, place: Place) -> &mut Order {
-        self.touch(place.instrument)
+        self.instrument_mut(place.instrument)
             .order_mut(place.queue, place.index)
     }
 
@@ -173,7 +157,7 @@ impl Book {
     pub(super) fn add(&mut self, number: Number, queue: Queue, order: Order) {
         let registration = self.next_registration;
         self.next_registration += 1;
-        let instrument = self.touch(number);
+        let instrument = self.instrument_mut(number);
         let index = instrument.add(
             queue,
             Order {
@@ -195,7 +179,7 @@ impl Book {
     }
 
     pub(super) fn remove(&mut self, place: Place) -> Order {
-        let instrument = self.touch(place.instrument);
+        let instrument = self.instrument_mut(place.instrument);
         let was_pressed = instrument.pressing().len() > 0;
         let (order, moved) = instrument.remove(place.queue, place.index);
         if was_pressed && instrument.pressing().len() == 0 {
@@ -277,7 +261,7 @@ impl Book {
     /// Stops monitoring an instrument until its asset next changes.
     pub(super) fn unwatch(&mut self, name: &str) {
         if let Some(number) = self.number_of(name) {
-            self.touch(number).set_watch(None);
+            self.instrument_mut(number).set_watch(None);
             self.pressed.remove(&number);
         }
     }

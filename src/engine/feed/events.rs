@@ -165,7 +165,7 @@ impl Intake<'_> {
         if message.negotiated {
             Ok(())
         } else {
-            self.book.touch(number).record(trade, self.now)
+            self.book.instrument_mut(number).record(trade, self.now)
         }
     }
 
@@ -221,7 +221,9 @@ impl Intake<'_> {
             .transpose()
             .map_err(|fault| fault.under("price"))?;
         let number = self.instrument(&quote.contract)?;
-        self.book.touch(number).set_current_quote(time, price);
+        self.book
+            .instrument_mut(number)
+            .set_current_quote(time, price);
         Ok(())
     }
 

@@ -68,8 +68,6 @@ pub(crate) struct Trade {
 #[derive(Debug)]
 pub(crate) struct Instrument {
     pub(super) listing: Listing,
-    /// The number of the last batch that changed it.
-    pub(super) version: u64,
     queues: [Vec<Order>; 3],
     /// The best bid and ask, where they are known.
     best: [Cell<Option<Price>>; 2],
@@ -87,7 +85,6 @@ impl Instrument {
     pub(super) fn new(listing: Listing) -> Self {
         Self {
             listing,
-            version: 0,
             queues: Default::default(),
             best: Default::default(),
             last_trade: None,

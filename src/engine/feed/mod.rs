@@ -13,7 +13,6 @@ mod status;
 mod stream;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -37,8 +36,6 @@ pub(crate) struct Feed {
     /// No two carry the same segment.
     sources: Mutex<Vec<Arc<Source>>>,
     streams: Arc<Semaphore>,
-    /// Numbers the batches of all streams, so that a reader can tell what changed since it last looked.
-    batch_count: AtomicU64,
     samples: sampling::Samples,
 }
 
@@ -55,7 +52,6 @@ impl Default for Feed {
         Self {
             sources: Mutex::default(),
             streams: Arc::new(Semaphore::new(MAX_STREAMS)),
-            batch_count: AtomicU64::new(0),
             samples: sampling::Samples::default(),
         }
     }

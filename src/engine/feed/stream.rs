@@ -1,7 +1,6 @@
 //! One feed's conversation with the engine: numbered batches in, acknowledgements and calls for the book out.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use jiff::Timestamp;
 use parking_lot::Mutex;
@@ -75,9 +74,8 @@ impl FeedStream {
         // A timer that has run out fires before this batch can take its order away.
         let next_due = monitoring::shift_due(&self.engine, Moment::at(now))?;
 
-        let version = self.engine.feed.batch_count.fetch_add(1, Ordering::Relaxed) + 1;
         if let Some(start) = &batch.book_start {
-            self.start_book(start, now, version)?;
+            self.start_book(start, now)?;
         } else if self.source.is_some()
             && batch.batch_number != self.last_batch_number.wrapping_add(1)
         {
@@ -92,8 +90,7 @@ impl FeedStream {
             return Ok(Some(self.want_book(BookWantedReason::Silence)));
         }
 
-        (self.last_batch_number, book.last_batch, book.version) =
-            (batch.batch_number, now, version);
+        (self.last_batch_number, book.last_batch) = (batch.batch_number, now);
         book.follow(&self.engine.state());
         let mut intake = Intake {
             book: &mut book,
@@ -133,12 +130,7 @@ impl FeedStream {
         }))))
     }
 
-    fn start_book(
-        &mut self,
-        start: &BookStart,
-        now: Timestamp,
-        version: u64,
-    ) -> Result<(), Faults> {
+    fn start_book(&mut self, start: &BookStart, now: Timestamp) -> Result<(), Faults> {
         let read = |&number: &i32| {
             read_enum(number, |segment| {
                 Some(segment).filter(|&segment| segment != Segment::Unspecified)
@@ -154,7 +146,7 @@ impl FeedStream {
         self.forget_book();
         let source = Arc::new(Source {
             segments,
-            book: Mutex::new(Book::new(self.engine.state(), now, version)),
+            book: Mutex::new(Book::new(self.engine.state(), now)),
             ended: self.ended.clone(),
         });
         self.engine.feed.connect(&source);
