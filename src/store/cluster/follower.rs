@@ -22,6 +22,9 @@ use crate::telemetry::metrics::record_replica_lag;
 
 /// The least time between two announcements of a position.
 const ANNOUNCE_INTERVAL: Duration = Duration::from_secs(1);
+/// The least time between two steps of a standby that has caught up. A burst of commits then costs
+/// etcd a few reads, and not one each, which would slow the leader down.
+const STEP_PAUSE: Duration = Duration::from_millis(20);
 /// The size at which a batch of records is closed and copied.
 const BATCH_BYTES: usize = 8 << 20;
 
@@ -50,7 +53,10 @@ impl Replica {
             match outcome {
                 Ok(Next::Lead(victory)) => return Some(victory),
                 Ok(Next::Continue) => {}
-                Ok(Next::Wait) => drop(timeout(interval, bell.notified()).await),
+                Ok(Next::Wait) => {
+                    sleep(STEP_PAUSE).await;
+                    let _ = timeout(interval, bell.notified()).await;
+                }
                 Err(Trouble::Storage(cause)) => self.engine.fail(cause),
                 Err(trouble) => {
                     self.explain(&trouble);
