@@ -196,7 +196,7 @@ fn subscribe(log: &LogSettings, traces: Option<&SdkTracerProvider>) {
     let events = Targets::new()
         .with_target(CRATE, level)
         .with_default(level.min(LevelFilter::WARN))
-        .and(filter_fn(|metadata| metadata.is_event()));
+        .and(filter_fn(|metadata| metadata.is_event()).with_max_level_hint(level));
     let lines = fmt::layer()
         .with_writer(io::stderr)
         .with_target(false)
@@ -220,10 +220,12 @@ fn subscribe(log: &LogSettings, traces: Option<&SdkTracerProvider>) {
             .with_tracked_inactivity(false);
         layer.with_filter(Targets::new().with_target(CRATE, LevelFilter::INFO))
     });
-    // A program that embeds a server may have a subscriber already, and keeps it.
-    let _ = tracing_subscriber::registry()
-        .with(lines.with_filter(events))
-        .with(spans)
-        .try_init();
+    let logs = tracing_subscriber::registry().with(lines.with_filter(events));
+    // Not an optional layer: an absent one claims an interest in every span, HTTP/2's included,
+    // which doubles the cost of a read. A program that has a subscriber already keeps it.
+    let _ = match spans {
+        Some(spans) => logs.with(spans).try_init(),
+        None => logs.try_init(),
+    };
     call::set_tracing(traces.is_some());
 }
