@@ -13,6 +13,7 @@ import io
 import json
 import math
 import random
+import resource
 import subprocess
 import sys
 import time
@@ -167,18 +168,23 @@ def read(path: Path) -> dict[str, list[Row]]:
     return series
 
 
+def children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
 def run_fit(clearing: str, rows: list[Row]) -> tuple[Array, float, float]:
-    """The command's parameters and criterion for one series, and the seconds that its process took."""
+    """The command's parameters and criterion for one series, and its processor time in seconds."""
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]))
     writer.writeheader()
     writer.writerows(rows)
-    started = time.perf_counter()
+    started = children_seconds()
     command = [clearing, "fit", "-", "--json", "--threads", "1"]
     output = subprocess.run(
         command, input=text.getvalue(), capture_output=True, text=True, check=True
     )
-    seconds = time.perf_counter() - started
+    seconds = children_seconds() - started
     (fitted,) = json.loads(output.stdout)
     return (
         np.array([fitted["params"][name] for name in "sabcde"]),
@@ -214,9 +220,9 @@ def subset_ratios(
 
 
 def race(chain: Chain, count: int) -> str:
-    started = time.perf_counter()
+    started = time.process_time()
     found = [chain.descend(start) for start in chain.starts()[:count]]
-    seconds = time.perf_counter() - started
+    seconds = time.process_time() - started
     lowest = min(float(chain.terms(parameters).sum()) for parameters in found)
     monotone = min(chain.admissible_criterion(parameters) for parameters in found)
     return f"SciPy from {count}: {monotone:.6f} monotone, {lowest:.6f} any, in {seconds * 1e3:.0f} ms"

@@ -30,9 +30,9 @@ fn expect(server: &Server, line: &str, code: i32, text: &str) {
 #[tokio::test]
 async fn an_operator_takes_a_series_from_listing_to_delisting() {
     let server = Server::with_market().await;
-    let define = "define OIL-3.27 --future OIL1 --last-trading-day 2026-04-23 --strikes 54:100:2";
+    let define = "define OIL-3.27 --future OIL1 --last-trading-day 2026-04-23 --strikes 60:106:2";
     expect(&server, define, 6, "nothing changed");
-    expect(&server, &format!("{define} --yes"), 0, "24 from 54 to 100");
+    expect(&server, &format!("{define} --yes"), 0, "24 from 60 to 106");
     expect(
         &server,
         "define OIL-3.27 --bound c=0:2 --min-order-age 10s --yes",

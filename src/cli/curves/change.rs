@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use super::read::{get, value};
 use super::view::{self, number};
-use crate::cli::client::{Connection, call};
-use crate::cli::confirm::{Changes, Consent, outcome};
-use crate::cli::output::{Format, TextTable};
+use crate::cli::client::call;
+use crate::cli::confirm::{Changes, outcome};
+use crate::cli::output::TextTable;
+use crate::cli::view::Writes;
 use crate::cli::{Failure, json};
 use crate::files::options::{SeriesRows, read_chains, select};
 use crate::files::table::Hints;
@@ -33,13 +34,9 @@ pub(in crate::cli) struct Refit {
     #[arg(long)]
     skip_faulty_series: bool,
     #[command(flatten)]
-    consent: Consent,
-    #[command(flatten)]
-    format: Format,
+    writes: Writes,
     #[command(flatten)]
     hints: Hints,
-    #[command(flatten)]
-    connection: Connection,
 }
 
 #[derive(Debug, clap::Args)]
@@ -69,11 +66,7 @@ pub(in crate::cli) struct Propose {
     #[arg(long)]
     reason: String,
     #[command(flatten)]
-    consent: Consent,
-    #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    writes: Writes,
 }
 
 #[derive(Debug, clap::Args)]
@@ -84,11 +77,7 @@ pub(in crate::cli) struct Release {
     #[arg(long)]
     reason: String,
     #[command(flatten)]
-    consent: Consent,
-    #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    writes: Writes,
 }
 
 impl Refit {
@@ -107,7 +96,7 @@ impl Refit {
             }
             None => request.series = self.series,
         }
-        let client = self.connection.client()?;
+        let client = self.writes.connection.client()?;
         let send = |request_id, dry_run| {
             call!(
                 client,
@@ -119,7 +108,7 @@ impl Refit {
                 }
             )
         };
-        let answer = self.consent.carry_out(send, |preview| {
+        let answer = self.writes.consent.carry_out(send, |preview| {
             let mut changes = Changes::new(preview.receipt.as_ref());
             for curve in &preview.curves {
                 compare_at_the_money(
@@ -155,7 +144,7 @@ impl Refit {
         ]);
         for result in &answer.results {
             let [before, after] = [result.criterion_before, result.criterion]
-                .map(|criterion| number(criterion, 6, self.format.csv));
+                .map(|criterion| number(criterion, 6, self.writes.format.csv));
             table.row([
                 result.series.as_str(),
                 &before,
@@ -164,10 +153,13 @@ impl Refit {
                 describe_outcome(result.outcome()),
             ]);
         }
-        Ok(self.format.print_with(&json::of(&answer), &table, |out| {
-            table.write(out)?;
-            writeln!(out, "{}", outcome(answer.receipt.as_ref(), "Refitted"))
-        })?)
+        Ok(self
+            .writes
+            .format
+            .print_with(&json::of(&answer), &table, |out| {
+                table.write(out)?;
+                writeln!(out, "{}", outcome(answer.receipt.as_ref(), "Refitted"))
+            })?)
     }
 }
 
@@ -203,7 +195,7 @@ fn compare_at_the_money(changes: &mut Changes, before: &v1::Curve, after: &v1::C
 
 impl Propose {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let client = self.connection.client()?;
+        let client = self.writes.connection.client()?;
         let valued = |parameters| {
             value(
                 &client,
@@ -237,7 +229,7 @@ impl Propose {
                 }
             )
         };
-        let answer = self.consent.carry_out(send, |preview| {
+        let answer = self.writes.consent.carry_out(send, |preview| {
             let (mut changes, after) =
                 (Changes::new(preview.receipt.as_ref()), valued(parameters)?);
             let [old, new] =
@@ -265,6 +257,7 @@ impl Propose {
             format!("Proposal {id} waits for `clearing override approve {id}`"),
         );
         Ok(self
+            .writes
             .format
             .print_with(&json::of(&answer), &table, |out| writeln!(out, "{done}"))?)
     }
@@ -281,7 +274,7 @@ impl Propose {
 
 impl Release {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let client = self.connection.client()?;
+        let client = self.writes.connection.client()?;
         let send = |request_id, dry_run| {
             call!(
                 client,
@@ -294,15 +287,18 @@ impl Release {
                 }
             )
         };
-        let answer = self.consent.carry_out(send, |preview| {
+        let answer = self.writes.consent.carry_out(send, |preview| {
             let mut changes = Changes::new(preview.receipt.as_ref());
             changes.follows(&self.series, "curve", "held", "released");
             changes.note("The next refit starts from the manual curve.");
             Ok(changes)
         })?;
-        let table = view::summary_table(answer.curve.as_slice(), self.format.csv);
-        Ok(self.format.print_with(&json::of(&answer), &table, |out| {
-            writeln!(out, "{}", outcome(answer.receipt.as_ref(), "Released"))
-        })?)
+        let table = view::summary_table(answer.curve.as_slice(), self.writes.format.csv);
+        Ok(self
+            .writes
+            .format
+            .print_with(&json::of(&answer), &table, |out| {
+                writeln!(out, "{}", outcome(answer.receipt.as_ref(), "Released"))
+            })?)
     }
 }

@@ -7,9 +7,10 @@ use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
 use super::strikes::Strikes;
-use crate::cli::client::{Client, Connection, call, pages};
-use crate::cli::confirm::{Changes, Consent, outcome};
-use crate::cli::output::{Format, TextTable};
+use crate::cli::client::{Client, call, pages};
+use crate::cli::confirm::{Changes, outcome};
+use crate::cli::output::TextTable;
+use crate::cli::view::Writes;
 use crate::cli::{Failure, json};
 use crate::files::options::read_starts;
 use crate::files::table::Hints;
@@ -60,13 +61,9 @@ pub(in crate::cli) struct Define {
     #[arg(long, default_value = "", hide_default_value = true)]
     reason: String,
     #[command(flatten)]
-    consent: Consent,
-    #[command(flatten)]
-    format: Format,
+    writes: Writes,
     #[command(flatten)]
     hints: Hints,
-    #[command(flatten)]
-    connection: Connection,
 }
 
 #[derive(Debug, clap::Args)]
@@ -104,16 +101,12 @@ pub(in crate::cli) struct Delist {
     #[arg(long)]
     reason: String,
     #[command(flatten)]
-    consent: Consent,
-    #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    writes: Writes,
 }
 
 impl Define {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let client = self.connection.client()?;
+        let client = self.writes.connection.client()?;
         let pages = pages!(
             client,
             VolatilityServiceClient::list_series,
@@ -130,16 +123,10 @@ impl Define {
             reason: self.reason,
             ..Default::default()
         };
-        apply(
-            &client,
-            &request,
-            &self.consent,
-            self.format,
-            |changes, after| {
-                let old = before.as_ref().map_or(Value::Null, json::of);
-                compare(changes, &self.series, "", &old, &json::of(after));
-            },
-        )
+        apply(&client, &request, &self.writes, |changes, after| {
+            let old = before.as_ref().map_or(Value::Null, json::of);
+            compare(changes, &self.series, "", &old, &json::of(after));
+        })
     }
 
     fn edit(&self, mut definition: SeriesDefinition) -> Result<SeriesDefinition, Failure> {
@@ -221,10 +208,9 @@ impl Delist {
             ..Default::default()
         };
         apply(
-            &self.connection.client()?,
+            &self.writes.connection.client()?,
             &request,
-            &self.consent,
-            self.format,
+            &self.writes,
             |changes, series| changes.follows(&series.code, "state", "listed", "delisted"),
         )
     }
@@ -233,8 +219,7 @@ impl Delist {
 fn apply(
     client: &Client,
     request: &ApplySeriesRequest,
-    consent: &Consent,
-    format: Format,
+    writes: &Writes,
     describe: impl Fn(&mut Changes, &SeriesDefinition),
 ) -> Result<(), Failure> {
     let send = |request_id, dry_run| {
@@ -248,7 +233,7 @@ fn apply(
             }
         )
     };
-    let answer = consent.carry_out(send, |preview| {
+    let answer = writes.consent.carry_out(send, |preview| {
         let mut changes = Changes::new(preview.receipt.as_ref());
         preview
             .series
@@ -271,9 +256,11 @@ fn apply(
             &series.delisted.to_string(),
         ]);
     }
-    Ok(format.print_with(&json::of(&answer), &table, |out| {
-        writeln!(out, "{}", outcome(answer.receipt.as_ref(), "Applied"))
-    })?)
+    Ok(writes
+        .format
+        .print_with(&json::of(&answer), &table, |out| {
+            writeln!(out, "{}", outcome(answer.receipt.as_ref(), "Applied"))
+        })?)
 }
 
 /// Adds each field in which two definitions differ.

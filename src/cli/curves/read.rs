@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::view::{self, number};
-use crate::cli::client::{Client, Connection, call, pages};
-use crate::cli::output::{Format, TextTable, write_facts};
+use crate::cli::client::{Client, call, pages};
+use crate::cli::output::{TextTable, write_facts};
+use crate::cli::view::{Reads, words};
 use crate::cli::{Failure, json};
-use crate::files::market::text::word;
 use crate::market::Fault;
 use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
 use crate::proto::v1::{self, GetCurveRequest, ListCurvesRequest, ValueCurveRequest};
@@ -17,9 +17,7 @@ pub(in crate::cli) struct List {
     /// Base assets to read [default: all]
     assets: Vec<String>,
     #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    reads: Reads,
 }
 
 #[derive(Debug, clap::Args)]
@@ -36,9 +34,7 @@ pub(in crate::cli) struct Show {
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plot: Option<PathBuf>,
     #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    reads: Reads,
 }
 
 #[derive(Debug, clap::Args)]
@@ -46,9 +42,7 @@ pub(in crate::cli) struct Settlement {
     /// The series' code
     series: String,
     #[command(flatten)]
-    format: Format,
-    #[command(flatten)]
-    connection: Connection,
+    reads: Reads,
 }
 
 pub(super) fn get(client: &Client, series: &str) -> Result<v1::GetCurveResponse, Failure> {
@@ -71,7 +65,7 @@ pub(super) fn value(client: &Client, request: ValueCurveRequest) -> Result<v1::C
 
 impl List {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let client = self.connection.client()?;
+        let client = self.reads.connection.client()?;
         let pages = pages!(
             client,
             VolatilityServiceClient::list_curves,
@@ -83,6 +77,7 @@ impl List {
         let curves: Vec<_> = pages.into_iter().flat_map(|page| page.curves).collect();
         let table = view::summary_table(&curves, true);
         Ok(self
+            .reads
             .format
             .print_with(&json::list(&curves), &table, |out| {
                 overview(&curves).write(out)
@@ -105,7 +100,7 @@ fn overview(curves: &[v1::Curve]) -> TextTable {
     ]);
     for curve in curves {
         let report = curve.report.clone().unwrap_or_default();
-        let arbitrage = report.arbitrage.iter().map(|warning| word(warning.kind()));
+        let arbitrage = report.arbitrage.iter().map(|warning| words(warning.kind()));
         let not_monotone =
             (curve.parameters.is_some() && !report.monotone).then(|| "not monotone".to_owned());
         table.row([
@@ -129,7 +124,7 @@ fn overview(curves: &[v1::Curve]) -> TextTable {
 
 impl Show {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let client = self.connection.client()?;
+        let client = self.reads.connection.client()?;
         let mut answer = get(&client, &self.series)?;
         if self.now || self.forward.is_some() {
             answer.curve = Some(value(
@@ -149,16 +144,19 @@ impl Show {
             .series
             .as_ref()
             .and_then(|series| series.definition.as_ref());
-        let table = view::strikes_table(&curve, self.format.csv);
-        Ok(self.format.print_with(&json::of(&answer), &table, |out| {
-            view::write_curve(out, &curve, definition)
-        })?)
+        let table = view::strikes_table(&curve, self.reads.format.csv);
+        Ok(self
+            .reads
+            .format
+            .print_with(&json::of(&answer), &table, |out| {
+                view::write_curve(out, &curve, definition)
+            })?)
     }
 }
 
 impl Settlement {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let settlement = get(&self.connection.client()?, &self.series)?.settlement;
+        let settlement = get(&self.reads.connection.client()?, &self.series)?.settlement;
         let settlement = settlement.ok_or_else(|| {
             Fault::precondition("series", &self.series, "has not been through a session yet")
         })?;
@@ -176,7 +174,7 @@ impl Settlement {
                 (values.call_delta, 4),
                 (values.put_delta, 4),
             ]
-            .map(|(value, decimals)| number(value, decimals, self.format.csv));
+            .map(|(value, decimals)| number(value, decimals, self.reads.format.csv));
             table.row([
                 &values.strike,
                 &volatility,
@@ -202,6 +200,7 @@ impl Settlement {
                 .map(|_| view::monotone_fact(settlement.monotone)),
         );
         Ok(self
+            .reads
             .format
             .print_with(&json::of(&settlement), &table, |out| {
                 write_facts(out, &facts)?;

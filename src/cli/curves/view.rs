@@ -6,7 +6,7 @@ use std::path::Path;
 
 use crate::cli::Failure;
 use crate::cli::output::{TextTable, printable, write_facts};
-use crate::files::market::text::word;
+use crate::cli::view::words;
 use crate::proto::v1::{self, ArbitrageKind, LeftOutReason};
 use crate::wire::volatility::describe_outcome;
 
@@ -234,9 +234,9 @@ fn left_out_facts(quotes: &[v1::LeftOutQuote]) -> impl Iterator<Item = (&'static
             "at or above the most that the option can be worth",
         ),
     ];
-    reasons.into_iter().filter_map(|(reason, words)| {
+    reasons.into_iter().filter_map(|(reason, why)| {
         let describe = |quote: &v1::LeftOutQuote| {
-            let side = word(quote.side()).replace('_', " ");
+            let side = words(quote.side());
             format!("{} {side} {}", quote.strike, quote.price)
         };
         let mut found: Vec<_> = quotes
@@ -250,7 +250,7 @@ fn left_out_facts(quotes: &[v1::LeftOutQuote]) -> impl Iterator<Item = (&'static
         (count > 0).then(|| {
             (
                 "left out",
-                format!("{count} {words}: {}{more}", found.join(", ")),
+                format!("{count} {why}: {}{more}", found.join(", ")),
             )
         })
     })

@@ -8,7 +8,7 @@ use super::quotes::without_book;
 use super::state::future_in;
 use super::{MAX_ASSET_SERIES, MAX_COMMAND_SERIES, MAX_COMMAND_STRIKES, Series, refit};
 use crate::engine::{AssetState, Draft, State};
-use crate::market::{Fault, FaultKind, Faults};
+use crate::market::{Code, Fault, FaultKind, Faults};
 use crate::proto::v1::{self, event::Body};
 use crate::wire::volatility::{SeriesTerms, read_series, write_series};
 use crate::wire::{check_reason, read_date, read_list, require_reason, write_time};
@@ -116,7 +116,9 @@ fn read<'a>(
     message: &v1::SeriesDefinition,
 ) -> Result<(&'a AssetState, SeriesTerms), Faults> {
     let mut faults = Faults::default();
-    let asset = faults.keep(state.asset_of_contract("future", &message.future));
+    // What is not even a code is reported with the other fields.
+    let future = message.future.parse::<Code>().ok();
+    let asset = future.and_then(|future| faults.keep(state.asset_of_contract("future", &future)));
     let contract = asset.and_then(|asset| asset.next_definition().contract(&message.future));
     let day = message.last_trading_day.and_then(|day| read_date(day).ok());
     let filled = v1::SeriesDefinition {
