@@ -126,7 +126,7 @@ impl RatesService for Api {
         _: Request<GetKeyRateProbabilitiesRequest>,
     ) -> Reply<GetKeyRateProbabilitiesResponse> {
         let state = self.engine.current()?;
-        let rule = "have not been published yet; they come at 11:30 of each trading day once ruonia_asset is set";
+        let rule = "have not been published yet; they come at 11:30 of each trading day once the asset of the RUONIA futures is set (`clearing rates update --ruonia-asset`)";
         let latest = state
             .rates()
             .probabilities()

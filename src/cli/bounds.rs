@@ -207,8 +207,8 @@ fn write_asset(out: &mut dyn Write, asset: &v1::AssetBounds, levels: usize) -> i
     }
 
     let risks = (1..=levels)
-        .map(|level| format!("risk{level}"))
-        .chain(["interest".to_owned()]);
+        .map(|level| format!("market_risk{level}"))
+        .chain(["interest_risk".to_owned()]);
     let risks = risks.flat_map(|name| [format!("{name}_lower"), format!("{name}_upper")]);
     let mut table = TextTable::new(
         ["instrument", "price", "lower", "upper"]

@@ -13,6 +13,8 @@ use crate::proto::v1::Receipt;
 
 /// A number that grows or shrinks this many times over is called out.
 const UNUSUAL_FACTOR: f64 = 3.0;
+/// A fraction that grows this many times over may have been typed as a percentage.
+const PERCENTAGE_FACTOR: f64 = 20.0;
 
 /// The options of a command that changes something; flatten it into its arguments.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -184,6 +186,14 @@ impl Changes {
         self.unusual.push(reason.into());
     }
 
+    /// Calls out the warnings that hold `words`.
+    pub fn call_out_warnings(&mut self, words: &str) {
+        let grave = self
+            .warnings
+            .extract_if(.., |warning| warning.contains(words));
+        self.unusual.extend(grave);
+    }
+
     /// Whether no value differs.
     pub fn is_empty(&self) -> bool {
         self.differences.is_empty()
@@ -227,7 +237,7 @@ pub(super) fn remark_on_size(before: &str, after: &str) -> Option<String> {
         (after.abs() >= 1.0).then(|| "a long way from zero".to_owned())
     } else if after == 0.0 {
         Some("which is zero".to_owned())
-    } else if (50.0..=200.0).contains(&factor) && before.abs() < 1.0 {
+    } else if factor >= PERCENTAGE_FACTOR && before.abs() < 1.0 {
         Some(format!(
             "{factor:.0} times as much; if a percentage was meant, write it as a fraction"
         ))

@@ -32,7 +32,9 @@ pub(super) enum Failure {
 }
 
 impl Failure {
-    /// Prints the message and gives the exit code. A reader that closed the pipe has what it wanted.
+    /// Prints the message and gives the exit code.
+    ///
+    /// A closed pipe gets here only from a command with no verdict to come, such as `watch`.
     pub(super) fn report(self) -> ExitCode {
         let code = match &self {
             Self::Output(error) if error.kind() == io::ErrorKind::BrokenPipe => {

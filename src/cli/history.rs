@@ -7,11 +7,12 @@ use serde_json::Value as Json;
 use super::client::call;
 use super::confirm::Changes;
 use super::output::{TextTable, printable_json, write_facts};
-use super::view::{Clock, Documents, Moment, Reads, choice, events, remark, say};
+use super::view::{Clock, Documents, Moment, Reads, choice, count, events, remark, say};
 use super::{Failure, json};
 use crate::engine::kind;
 use crate::files::market::facts::{Facts, MARKET};
 use crate::files::market::text::word;
+use crate::market::Fault;
 use crate::proto::v1::event::Body;
 use crate::proto::v1::get_state_as_of_request::Moment as AsOf;
 use crate::proto::v1::history_service_client::HistoryServiceClient;
@@ -145,6 +146,16 @@ fn audit(arguments: &Audit) -> Result<(), Failure> {
     let client = arguments.reads.connection.client()?;
     Documents::reference_data(&client)?.check_assets(&arguments.assets)?;
     let clock = Clock::read(&client)?;
+    let (start_time, end_time) = (
+        clock.optional_instant(arguments.from)?,
+        clock.optional_instant(arguments.to)?,
+    );
+    if let Some((start, end)) = start_time.zip(end_time)
+        && (end.seconds, end.nanos) < (start.seconds, start.nanos)
+    {
+        let rule = format!("must not be before --from, {}", clock.show(start_time));
+        return Err(Fault::invalid("--to", clock.show(end_time), rule).into());
+    }
     let mut request = v1::ListAuditEntriesRequest {
         assets: arguments.assets.clone(),
         callers: arguments.caller.clone(),
@@ -154,8 +165,8 @@ fn audit(arguments: &Audit) -> Result<(), Failure> {
             .iter()
             .map(|&command| command.into())
             .collect(),
-        start_time: clock.optional_instant(arguments.from)?,
-        end_time: clock.optional_instant(arguments.to)?,
+        start_time,
+        end_time,
         newest_first: true,
         ..Default::default()
     };
@@ -221,7 +232,8 @@ fn audit(arguments: &Audit) -> Result<(), Failure> {
         })?;
     if is_cut {
         remark(format!(
-            "These are the latest {limit} records; --limit or --all gives more."
+            "Showing only the latest {}; --limit or --all gives more.",
+            count(limit, "record")
         ));
     } else if all.first_available_sequence > 1 {
         remark(format!(

@@ -1,7 +1,6 @@
 //! How every command prints: an aligned table for people, JSON or CSV for programs.
 //!
-//! Writers return their errors, so that a closed pipe ends a command quietly, and no text that a
-//! user wrote can steer a terminal.
+//! A closed pipe cuts an answer short and no more, and no text that a user wrote can steer a terminal.
 
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -30,7 +29,21 @@ impl Format {
     }
 
     /// Like [`print`](Self::print), for an answer that shows people more than its table.
+    ///
+    /// A closed pipe is no error, so that a command goes on to its own verdict.
     pub fn print_with(
+        self,
+        value: &impl Serialize,
+        table: &TextTable,
+        for_people: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<()> {
+        match self.write(value, table, for_people) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            outcome => outcome,
+        }
+    }
+
+    fn write(
         self,
         value: &impl Serialize,
         table: &TextTable,

@@ -183,6 +183,7 @@ fn request(
 
 fn describe(preview: &v1::RunSessionResponse, before: &Documents) -> Changes {
     let mut changes = Changes::new(preview.receipt.as_ref());
+    changes.call_out_warnings("there are no samples");
     for settlement in &preview.settlements {
         before.add_pending(&mut changes, &settlement.asset);
         let bounds = before.bounds_of(&settlement.asset);

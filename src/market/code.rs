@@ -9,12 +9,15 @@ use std::sync::Arc;
 use super::Fault;
 use super::limits::MAX_CODE_CHARS;
 
+const SEPARATORS: &[u8] = b"._-";
+
 /// A short ASCII name. It holds no `/` or `:`, which join codes into spreads and options.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Code(Arc<str>);
 
 impl Code {
-    /// The known code that `typed` is most likely a slip for: another letter case, or one edit away.
+    /// The known code that `typed` is most likely a slip for: another letter case or other
+    /// separators, or failing that, one edit away.
     pub(crate) fn closest<'a>(
         typed: &str,
         known: impl Iterator<Item = &'a Code>,
@@ -35,24 +38,28 @@ impl Code {
                     .zip(ends(&typed))
                     .any(|(ours, theirs)| ours == theirs)
         };
-        let distances = known.filter(shares_an_end).map(|code| {
-            (
-                strsim::osa_distance(&typed, &code.to_ascii_uppercase()),
-                code,
-            )
+        let ranked = known.filter_map(|code| {
+            let is_respelled = letters(code).eq(letters(&typed));
+            let distance = (is_respelled || shares_an_end(&code))
+                .then(|| strsim::osa_distance(&typed, &code.to_ascii_uppercase()))?;
+            (is_respelled || distance <= 1).then_some((!is_respelled, distance, code))
         });
-        distances
-            .min()
-            .filter(|(distance, _)| *distance <= 1)
-            .map(|(_, code)| code)
+        ranked.min().map(|(.., code)| code)
     }
+}
+
+/// The text in upper case, without its separators.
+fn letters(text: &str) -> impl Iterator<Item = u8> {
+    text.bytes()
+        .filter(|byte| !SEPARATORS.contains(byte))
+        .map(|byte| byte.to_ascii_uppercase())
 }
 
 impl FromStr for Code {
     type Err = Fault;
 
     fn from_str(text: &str) -> Result<Self, Fault> {
-        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._-".contains(&byte);
+        let is_allowed = |byte: u8| byte.is_ascii_alphanumeric() || SEPARATORS.contains(&byte);
         let starts_well = text.starts_with(|first: char| first.is_ascii_alphanumeric());
         if starts_well && text.len() <= MAX_CODE_CHARS && text.bytes().all(is_allowed) {
             return Ok(Self(text.into()));

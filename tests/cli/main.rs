@@ -8,6 +8,7 @@ mod import;
 mod market_files;
 #[path = "../server/pki.rs"]
 mod pki;
+mod slips;
 #[path = "../support/mod.rs"]
 mod support;
 mod terminal;

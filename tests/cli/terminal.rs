@@ -53,6 +53,8 @@ async fn a_mistyped_code_gets_a_suggestion() {
     for (line, message) in [
         ("bounds oil", "did you mean OIL?"),
         ("explain price BNAK-2", "did you mean BANK-2?"),
+        ("explain price BANK2", "did you mean BANK-2?"),
+        ("bounds fx_perp", "did you mean FX-PERP?"),
         (
             "parameters show ВАNК",
             "did you mean BANK, in Latin letters?",
@@ -108,11 +110,35 @@ async fn a_closed_pipe_ends_a_command_in_silence() {
         "completions bash",
         "status",
     ] {
-        let (reader, writer) = io::pipe().unwrap();
-        drop(reader);
-        let outcome = finish(desk.command(line).stdout(writer), "");
+        let outcome = finish(desk.command(line).stdout(closed_pipe()), "");
         assert_eq!((outcome.code, outcome.err.as_str()), (0, ""), "{line}");
     }
+}
+
+fn closed_pipe() -> io::PipeWriter {
+    io::pipe().unwrap().1
+}
+
+#[tokio::test]
+async fn a_closed_pipe_hides_no_failure() {
+    let desk = Desk::loaded();
+    desk.edit("market/assets.csv", "OIL,price,0.15", "OIL,price,0.16");
+    // Enough series to fill a buffer, so that the pipe breaks in the middle of the answer.
+    let series: String = (0..900)
+        .map(|name| format!("S{name},-1,1,100,1,2,1,2\n"))
+        .collect();
+    desk.write("chains.csv", format!("series,forward,years,strike,call_bid,call_ask,put_bid,put_ask\nA,100,1,100,8,9,8,9\n{series}"));
+    for (line, code) in [("market diff market --check", 7), ("fit chains.csv", 3)] {
+        for format in ["", " --csv", " --json"] {
+            let line = format!("{line}{format}");
+            let open = desk.run(&line);
+            assert!(!open.out.is_empty(), "{line}: {}", open.err);
+            let closed = finish(desk.command(&line).stdout(closed_pipe()), "");
+            assert_eq!((closed.code, closed.err), (code, open.err), "{line}");
+        }
+    }
+    let unseen = finish(desk.command("shift OIL up -y").stderr(closed_pipe()), "");
+    assert_eq!((unseen.code, desk.sequence()), (1, 1));
 }
 
 #[tokio::test]

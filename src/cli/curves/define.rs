@@ -10,7 +10,7 @@ use super::strikes::Strikes;
 use crate::cli::client::{Client, call, pages};
 use crate::cli::confirm::{Changes, outcome};
 use crate::cli::output::TextTable;
-use crate::cli::view::Writes;
+use crate::cli::view::{Clock, Writes};
 use crate::cli::{Failure, json};
 use crate::files::options::read_starts;
 use crate::files::table::Hints;
@@ -123,9 +123,15 @@ impl Define {
             reason: self.reason,
             ..Default::default()
         };
+        let clock = Clock::read(&client)?;
+        let fields = |definition: &SeriesDefinition| {
+            let mut fields = json::of(definition);
+            fields["expiry_time"] = clock.show(definition.expiry_time).into();
+            fields
+        };
         apply(&client, &request, &self.writes, |changes, after| {
-            let old = before.as_ref().map_or(Value::Null, json::of);
-            compare(changes, &self.series, "", &old, &json::of(after));
+            let old = before.as_ref().map_or(Value::Null, fields);
+            compare(changes, &self.series, "", &old, &fields(after));
         })
     }
 

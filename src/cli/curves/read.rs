@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use super::view::{self, number};
 use crate::cli::client::{Client, call, pages};
 use crate::cli::output::{TextTable, write_facts};
-use crate::cli::view::{Reads, words};
+use crate::cli::view::{Clock, Reads, words};
 use crate::cli::{Failure, json};
 use crate::market::Fault;
 use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
@@ -76,17 +76,18 @@ impl List {
         )?;
         let curves: Vec<_> = pages.into_iter().flat_map(|page| page.curves).collect();
         let table = view::summary_table(&curves, true);
+        let clock = Clock::read(&client)?;
         Ok(self
             .reads
             .format
             .print_with(&json::list(&curves), &table, |out| {
-                overview(&curves).write(out)
+                overview(&curves, &clock).write(out)
             })?)
     }
 }
 
 /// What an operator looks for first: how fresh each curve is, and whether it fits.
-fn overview(curves: &[v1::Curve]) -> TextTable {
+fn overview(curves: &[v1::Curve], clock: &Clock) -> TextTable {
     let mut table = TextTable::new([
         "asset",
         "series",
@@ -110,7 +111,7 @@ fn overview(curves: &[v1::Curve]) -> TextTable {
             view::days(curve.years),
             number(curve.at_the_money_volatility, 2, false),
             format!("{} of {}", report.inside_count, report.two_sided_count),
-            view::moment(curve.time),
+            clock.show(curve.time),
             describe_outcome(curve.outcome()).to_owned(),
             not_monotone
                 .into_iter()
@@ -144,19 +145,39 @@ impl Show {
             .series
             .as_ref()
             .and_then(|series| series.definition.as_ref());
+        let facts = server_facts(&curve, definition, &Clock::read(&client)?);
         let table = view::strikes_table(&curve, self.reads.format.csv);
         Ok(self
             .reads
             .format
             .print_with(&json::of(&answer), &table, |out| {
-                view::write_curve(out, &curve, definition)
+                view::write_curve(out, &curve, facts)
             })?)
     }
 }
 
+fn server_facts(
+    curve: &v1::Curve,
+    definition: Option<&v1::SeriesDefinition>,
+    clock: &Clock,
+) -> Vec<(&'static str, String)> {
+    let mut facts = Vec::new();
+    if let Some(definition) = definition {
+        facts.extend([
+            ("future", definition.future.clone()),
+            ("expires", clock.show(definition.expiry_time)),
+        ]);
+        let reference = definition.reference.as_ref();
+        facts.extend(reference.map(|reference| ("reference", reference.series.clone())));
+    }
+    facts.extend(curve.time.map(|time| ("as of", clock.show(Some(time)))));
+    facts
+}
+
 impl Settlement {
     pub(super) fn run(self) -> Result<(), Failure> {
-        let settlement = get(&self.reads.connection.client()?, &self.series)?.settlement;
+        let client = self.reads.connection.client()?;
+        let settlement = get(&client, &self.series)?.settlement;
         let settlement = settlement.ok_or_else(|| {
             Fault::precondition("series", &self.series, "has not been through a session yet")
         })?;
@@ -186,7 +207,7 @@ impl Settlement {
         }
         let mut facts = vec![
             ("series", settlement.series.clone()),
-            ("session", view::moment(settlement.time)),
+            ("session", Clock::read(&client)?.show(settlement.time)),
             ("forward", settlement.forward.clone()),
             ("days left", view::days(settlement.years)),
             (

@@ -114,26 +114,14 @@ pub(super) fn strikes_table(curve: &v1::Curve, is_exact: bool) -> TextTable {
     table
 }
 
-/// A curve's report, and then its strikes.
+/// A curve's report, and then its strikes. `server_facts` is what only a server knows of the series.
 pub(in crate::cli) fn write_curve(
     out: &mut dyn Write,
     curve: &v1::Curve,
-    definition: Option<&v1::SeriesDefinition>,
+    server_facts: Vec<(&'static str, String)>,
 ) -> io::Result<()> {
     let mut facts = vec![("series", curve.series.clone())];
-    if let Some(definition) = definition {
-        facts.extend([
-            ("future", definition.future.clone()),
-            ("expires", moment(definition.expiry_time)),
-        ]);
-        facts.extend(
-            definition
-                .reference
-                .as_ref()
-                .map(|reference| ("reference", reference.series.clone())),
-        );
-    }
-    facts.extend(curve.time.map(|time| ("as of", moment(Some(time)))));
+    facts.extend(server_facts);
     facts.extend([
         ("forward", curve.forward.clone()),
         ("days left", days(curve.years)),
@@ -156,12 +144,6 @@ pub(in crate::cli) fn write_picture(path: &Path, svg: &str) -> Result<(), Failur
             printable(&path.to_string_lossy())
         ))
     })
-}
-
-/// A time in UTC, to the second.
-pub(super) fn moment(time: Option<prost_types::Timestamp>) -> String {
-    time.map(|time| prost_types::Timestamp { nanos: 0, ..time }.to_string())
-        .unwrap_or_default()
 }
 
 pub(super) fn days(years: f64) -> String {

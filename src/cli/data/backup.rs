@@ -48,8 +48,12 @@ pub(super) fn save(arguments: &BackupArguments) -> Result<(), Failure> {
             path.display()
         )));
     }
-    let unwritable =
-        |error: io::Error| Failure::Other(format!("cannot write {}: {error}", path.display()));
+    let unwritable = |error: io::Error| {
+        // The temporary file adds its own name, which means nothing to the operator.
+        let error = error.to_string();
+        let cause = error.split(" at path ").next().unwrap_or_default();
+        Failure::Other(format!("cannot write {}: {cause}", path.display()))
+    };
     let mut file = NamedTempFile::with_prefix_in(".unfinished-backup-", store::parent(path))
         .map_err(unwritable)?;
 

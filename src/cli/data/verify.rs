@@ -9,14 +9,10 @@ use crate::cli::progress::Progress;
 use crate::store::{self, Findings};
 
 #[derive(Debug, clap::Args)]
+#[command(group = clap::ArgGroup::new("journal").required(true).multiple(true).args(["data_dir", "backup"]))]
 pub(in crate::cli) struct Arguments {
     /// The data folder; a server may be running on it
-    #[arg(
-        long,
-        value_name = "DIR",
-        env = "CLEARING_DATA_DIR",
-        required_unless_present = "backup"
-    )]
+    #[arg(long, value_name = "DIR", env = "CLEARING_DATA_DIR")]
     data_dir: Option<PathBuf>,
     /// Where its archived segments are, if they have left the data folder
     #[arg(long, value_name = "DIR", conflicts_with = "backup")]
@@ -64,7 +60,6 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
     facts.push(("differences", findings.difference_count.to_string()));
     facts.extend(position_facts(&verification.end));
     let printed = print(arguments.json, &verification, &facts);
-    // A closed pipe must not hide the verdict from the exit code.
     verdict(findings).and(printed)
 }
 

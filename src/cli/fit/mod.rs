@@ -3,7 +3,7 @@
 mod fitted;
 
 use std::collections::HashMap;
-use std::io::{self, Write};
+use std::io;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
@@ -14,6 +14,7 @@ use self::fitted::Fitted;
 use super::Failure;
 use super::curves::view;
 use super::output::Format;
+use super::view::remark;
 use crate::files::options::{SeriesRows, read_chains, read_starts, select};
 use crate::files::table::Hints;
 use crate::market::Fault;
@@ -146,10 +147,9 @@ fn starts_for(
         .into());
     }
     if without > 0 {
-        writeln!(
-            io::stderr(),
+        remark(format!(
             "warning: {without} series are not in the start file, and start from a first-day curve"
-        )?;
+        ));
     }
     Ok(starts)
 }
@@ -173,7 +173,7 @@ fn print(arguments: &Arguments, fitted: &[Fitted], footer: &str) -> io::Result<(
             return writeln!(out, "\n{footer}");
         }
         for curve in fitted.iter().filter_map(Fitted::message) {
-            view::write_curve(out, &curve, None)?;
+            view::write_curve(out, &curve, Vec::new())?;
             writeln!(out)?;
         }
         writeln!(out, "{footer}")

@@ -1,5 +1,6 @@
 //! An edit of reference data: what it would change, and applying it.
 
+use jiff::civil::Date;
 use serde_json::{Value as Json, json};
 
 use crate::cli::client::{Client, call};
@@ -7,7 +8,7 @@ use crate::cli::confirm::{Changes, outcome};
 use crate::cli::view::{Documents, Writes, count, say, words};
 use crate::cli::{Failure, json};
 use crate::files::market::facts::Facts;
-use crate::files::market::text::date;
+use crate::files::market::text::{date, last_trading_day};
 use crate::files::market::{Market, Places};
 use crate::proto::v1::reference_data_service_client::ReferenceDataServiceClient;
 use crate::proto::v1::{self, AssetKind};
@@ -20,7 +21,12 @@ pub(super) struct Edit {
 
 impl Edit {
     /// Compares here rather than by a dry run, so that a caller who may only read can see a difference.
-    pub fn new(documents: &Documents, wanted: Market, places: &Places) -> Result<Self, Failure> {
+    pub fn new(
+        documents: &Documents,
+        wanted: Market,
+        places: &Places,
+        today: Date,
+    ) -> Result<Self, Failure> {
         let standing = documents.next();
         let whole = wanted.completed(&documents.current(), places)?;
         let mut request = v1::ApplyReferenceDataRequest {
@@ -38,6 +44,9 @@ impl Edit {
             }
             let new = Facts::of_asset(&after);
             call_out_percentages(&mut changes, after.kind(), &old, &new);
+            call_out_expiries(&mut changes, &old, &new);
+            let worth = nearest_worth(&after, documents.bounds_of(&after.code));
+            call_out_dividends(&mut changes, &old, &new, worth, today);
             if before.is_none() {
                 changes.follows(&given.code, "asset", "", describe_new(&given, &after));
                 request.assets.push(given);
@@ -125,8 +134,11 @@ fn compare(changes: &mut Changes, before: &Facts, after: &Facts) -> bool {
 fn drop_expired(asset: &mut v1::AssetDefinition, documents: &Documents, changes: &mut Changes) {
     let bounds = documents.bounds_of(&asset.code);
     let session_date = date(bounds.and_then(|bounds| bounds.session_date));
+    let listed = bounds.map_or(&[][..], |bounds| &bounds.contracts);
     let is_gone = |contract: &mut v1::Contract| {
-        !contract.perpetual && date(contract.last_trading_day) < session_date
+        !contract.perpetual
+            && date(contract.last_trading_day) < session_date
+            && listed.iter().all(|entry| entry.contract != contract.code)
     };
     let gone: Vec<_> = asset
         .contracts
@@ -149,6 +161,57 @@ fn call_out_percentages(changes: &mut Changes, kind: AssetKind, before: &Facts, 
             || (field.starts_with("interest_risk_rate.") && kind == AssetKind::Price);
         if is_fraction && old.is_empty() {
             changes.check_fraction(subject, field, new);
+        }
+    }
+}
+
+/// The exchange seldom moves a last trading day, while files with `today+30` move it every day.
+fn call_out_expiries(changes: &mut Changes, before: &Facts, after: &Facts) {
+    for [contract, field, old, new] in before.beside(after) {
+        if field == "last_trading_day" && old != new && !old.is_empty() && !new.is_empty() {
+            changes.call_out(format!(
+                "{contract} is listed already, and its last trading day goes from {old} to {new}"
+            ));
+        }
+    }
+}
+
+/// What one of the nearest contracts is worth, in roubles.
+fn nearest_worth(asset: &v1::AssetDefinition, bounds: Option<&v1::AssetBounds>) -> Option<f64> {
+    let nearest = asset
+        .contracts
+        .iter()
+        .min_by_key(|contract| last_trading_day(contract))?;
+    let mut listed = bounds.iter().flat_map(|bounds| &bounds.contracts);
+    let price = match listed.find(|entry| entry.contract == nearest.code) {
+        Some(entry) => &entry.settlement_price,
+        None => nearest.starting_price.as_ref()?,
+    };
+    let [price, min_step, step_price] =
+        [price, &nearest.min_step, &nearest.step_price].map(|text| text.parse::<f64>().ok());
+    Some(price?.abs() / min_step? * step_price?)
+}
+
+/// A new dividend has no old value to go by, so it is held against the date and a contract's worth.
+fn call_out_dividends(
+    changes: &mut Changes,
+    before: &Facts,
+    after: &Facts,
+    worth: Option<f64>,
+    today: Date,
+) {
+    for [asset, field, old, new] in before.beside(after).filter(|[.., old, new]| old != new) {
+        let Some(Ok(ex_date)) = field.strip_prefix("dividend.").map(str::parse::<Date>) else {
+            continue;
+        };
+        if old.is_empty() && ex_date < today {
+            changes.call_out(format!("{asset} {field} goes ex before today, {today}"));
+        }
+        let amount: f64 = new.split(' ').flat_map(str::parse::<f64>).sum();
+        if let Some(worth) = worth.filter(|worth| amount > worth / 2.0) {
+            changes.call_out(format!(
+                "{asset} {field} is {new} roubles a contract, over half the nearest contract's worth of {worth:.0}"
+            ));
         }
     }
 }

@@ -44,7 +44,8 @@ pub(in crate::cli) struct Arguments {
 pub(in crate::cli) fn run(arguments: Arguments) -> Result<(), Failure> {
     let tables = Tables::read(&arguments.files, &arguments.hints)?;
     let client = arguments.writes.connection.client()?;
-    let date = arguments.date.unwrap_or(Clock::read(&client)?.today());
+    let today = Clock::read(&client)?.today();
+    let date = arguments.date.unwrap_or(today);
     let documents = Documents::with_bounds(&client)?;
     let import = tables.join(&documents.next(), date, &arguments.rate_direct);
     let report = import.report;
@@ -62,7 +63,7 @@ pub(in crate::cli) fn run(arguments: Arguments) -> Result<(), Failure> {
             "the tables complete no asset; nothing changed".to_owned(),
         ));
     }
-    let edit = Edit::new(&documents, import.market, &import.places)?;
+    let edit = Edit::new(&documents, import.market, &import.places, today)?;
     edit.apply(&client, &arguments.writes, arguments.reason.text, |value| {
         value["import"] = json!(report)
     })

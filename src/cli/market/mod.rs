@@ -132,7 +132,8 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
 }
 
 fn read_edit(client: &Client, folder: &Path, hints: &Hints) -> Result<Edit, Failure> {
-    let reading = read_folder(folder, hints, Clock::read(client)?.today())?;
+    let today = Clock::read(client)?.today();
+    let reading = read_folder(folder, hints, today)?;
     reading
         .warnings
         .iter()
@@ -144,7 +145,7 @@ fn read_edit(client: &Client, folder: &Path, hints: &Hints) -> Result<Edit, Fail
         .map(|asset| asset.code)
         .filter(|code| reading.market.asset(code).is_none())
         .collect();
-    let mut edit = Edit::new(&documents, reading.market, &reading.places)?;
+    let mut edit = Edit::new(&documents, reading.market, &reading.places, today)?;
     if !unnamed.is_empty() {
         edit.changes.note(format!(
             "Not in the files, and left alone: {}.",

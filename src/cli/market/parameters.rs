@@ -1,19 +1,21 @@
 //! `clearing parameters`: one asset's parameters, read and set by name, and the day's publication.
 
+use std::collections::HashSet;
+
 use jiff::civil::Date;
 
 use super::change::Edit;
 use super::{Destination, publication};
 use crate::cli::client::Connection;
 use crate::cli::output::TextTable;
-use crate::cli::view::{Documents, Reads, Reason, Writes, next_definition};
+use crate::cli::view::{Clock, Documents, Reads, Reason, Writes, next_definition};
 use crate::cli::{Failure, json};
 use crate::files::market::facts::{Facts, assign};
 use crate::files::market::fields::FIELDS;
 use crate::files::market::text::word;
 use crate::files::market::{Market, Places};
 use crate::files::table::parse_date;
-use crate::market::Faults;
+use crate::market::{Fault, Faults};
 use crate::proto::v1;
 
 #[derive(Debug, clap::Subcommand)]
@@ -176,9 +178,16 @@ fn set(
         .cloned()
         .unwrap_or_default();
     let parameters = asset.parameters.get_or_insert_default();
+    let mut assigned = HashSet::new();
+    let fault = |(name, value): &(String, String)| match assign(parameters, name, value) {
+        Ok(known_as) => {
+            (!assigned.insert(known_as)).then(|| Fault::invalid(name, value, "is given twice"))
+        }
+        Err(fault) => Some(fault),
+    };
     values
         .iter()
-        .filter_map(|(name, value)| assign(parameters, name, value).err())
+        .filter_map(fault)
         .collect::<Faults>()
         .check()?;
 
@@ -190,5 +199,6 @@ fn set(
         assets: vec![asset],
         ..Market::default()
     };
-    Edit::new(&documents, wanted, &places)?.apply(&client, writes, reason, |_| {})
+    let today = Clock::read(&client)?.today();
+    Edit::new(&documents, wanted, &places, today)?.apply(&client, writes, reason, |_| {})
 }

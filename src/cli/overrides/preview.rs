@@ -47,7 +47,18 @@ pub(super) fn describe(
                 );
                 check_manual_price(&mut changes, Some(before), &manual.contract, &manual.price);
             }
-            Some(Kind::Recalculation(_)) => documents.add_pending(&mut changes, &proposal.asset),
+            Some(Kind::Recalculation(_)) => {
+                documents.add_pending(&mut changes, &proposal.asset);
+                if !documents
+                    .asset(&proposal.asset)
+                    .is_some_and(has_pending_parameters)
+                {
+                    changes.call_out(format!(
+                        "{} has no pending parameters, so as things stand this recalculation changes nothing",
+                        proposal.asset
+                    ));
+                }
+            }
             _ => {}
         }
         if let Some(after) = &proposal.bounds {
@@ -60,7 +71,21 @@ pub(super) fn describe(
             timing(proposal, &desk.clock)
         ));
     }
+    if proposals.iter().any(may_halt) {
+        changes.note("Trading will halt when this applies, as for a shift, unless that is outside trading hours.");
+    }
     Ok(changes)
+}
+
+fn has_pending_parameters(asset: &v1::Asset) -> bool {
+    let sides = asset.current.as_ref().zip(asset.pending.as_ref());
+    sides.is_some_and(|(current, pending)| current.parameters != pending.parameters)
+}
+
+/// A manual price waits for a session, and a proposal applies at once only outside trading.
+fn may_halt(proposal: &Proposal) -> bool {
+    proposal.state() != ProposalState::Applied
+        && !matches!(kind(proposal), Some(Kind::ManualPrice(_)))
 }
 
 /// When a proposal applies, worded to follow "applies".

@@ -21,6 +21,8 @@ use crate::wire::rates::key_rate::calculation;
 
 /// People are shown the rates that reach this chance after some meeting; JSON and CSV have all.
 const LEAST_SHOWN_PROBABILITY: f64 = 0.0005;
+/// RUONIA keeps within a point or two of the key rate.
+const MAX_USUAL_LIQUIDITY_FACTOR_POINTS: f64 = 3.0;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Examples:
@@ -111,6 +113,7 @@ pub(super) fn print(
     date: String,
     answer: &KeyRateCalculation,
 ) -> io::Result<()> {
+    warn(answer.liquidity_factor.as_ref().and_then(doubt_factor));
     let mut outcomes = TextTable::new(["meeting", "key_rate", "probability"]);
     for meeting in &answer.meetings {
         for outcome in &meeting.outcomes {
@@ -181,6 +184,15 @@ fn write_for_people(
             printable(&stop.contract_month)
         ),
     }
+}
+
+fn doubt_factor(factor: &LiquidityFactor) -> Option<String> {
+    (factor.value.abs() > MAX_USUAL_LIQUIDITY_FACTOR_POINTS).then(|| {
+        format!(
+            "the liquidity factor, the key rate less RUONIA, is {:.2} points; check the quotes, and that rates are in percent: 15 is 15%",
+            factor.value
+        )
+    })
 }
 
 fn describe_factor(factor: &LiquidityFactor) -> String {

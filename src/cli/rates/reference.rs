@@ -13,9 +13,11 @@ use super::{day, decimal, tenor};
 use crate::cli::client::{Client, call};
 use crate::cli::confirm::{Changes, Consent, outcome, remark_on_size};
 use crate::cli::output::{TextTable, write_facts};
+use crate::cli::view::Clock;
 use crate::cli::{Failure, json};
 use crate::files::rates::read_meetings;
 use crate::files::table::{Hints, parse_date};
+use crate::market::Fault;
 use crate::proto::v1::rates_service_client::RatesServiceClient;
 use crate::proto::v1::{self, DatedRate, RateReferenceData};
 use crate::rates::RepoTenor;
@@ -182,6 +184,7 @@ pub(super) fn update(arguments: &Arguments) -> Result<(), Failure> {
     let request = request(arguments)?;
     let client = arguments.read.connection.client()?;
     let before = fetch(&client)?;
+    let today = Clock::read(&client)?.today();
     let send = |request_id, dry_run| {
         let request = v1::UpdateRateReferenceDataRequest {
             request_id,
@@ -200,6 +203,7 @@ pub(super) fn update(arguments: &Arguments) -> Result<(), Failure> {
             &mut changes,
             &before,
             answer.reference_data.as_ref().unwrap_or(&before),
+            today,
         );
         changes
     };
@@ -221,6 +225,8 @@ pub(super) fn update(arguments: &Arguments) -> Result<(), Failure> {
 }
 
 fn request(arguments: &Arguments) -> Result<v1::UpdateRateReferenceDataRequest, Failure> {
+    check_days_differ("--key-rate", &arguments.key_rate)?;
+    check_days_differ("--ruonia", &arguments.ruonia)?;
     let meetings = arguments
         .meetings
         .as_ref()
@@ -249,6 +255,14 @@ fn request(arguments: &Arguments) -> Result<v1::UpdateRateReferenceDataRequest, 
     })
 }
 
+fn check_days_differ(option: &str, typed: &[(Date, Option<Decimal>)]) -> Result<(), Fault> {
+    let mut seen = BTreeSet::new();
+    match typed.iter().find(|(date, _)| !seen.insert(*date)) {
+        Some((date, _)) => Err(Fault::invalid(option, date, "is given twice")),
+        None => Ok(()),
+    }
+}
+
 /// Days that are typed win over those of the file.
 fn history_update(
     mut days: BTreeMap<Date, Decimal>,
@@ -268,7 +282,12 @@ fn history_update(
     })
 }
 
-fn compare(changes: &mut Changes, before: &RateReferenceData, after: &RateReferenceData) {
+fn compare(
+    changes: &mut Changes,
+    before: &RateReferenceData,
+    after: &RateReferenceData,
+    today: Date,
+) {
     let (old, new) = (values(before), values(after));
     let mut unlisted = BTreeSet::new();
     for (name, days) in [("key rate", &after.key_rates), ("RUONIA", &after.ruonia)] {
@@ -286,6 +305,17 @@ fn compare(changes: &mut Changes, before: &RateReferenceData, after: &RateRefere
                 earlier.len()
             ));
             unlisted.extend(earlier.iter().cloned());
+        }
+        let is_ahead = |entry: &&DatedRate| day(entry.date) > today.to_string();
+        if let Some(latest) = days
+            .iter()
+            .filter(is_ahead)
+            .rfind(|entry| is_changed(entry))
+        {
+            changes.call_out(format!(
+                "{name} is given for {}, which is after today, {today}",
+                day(latest.date)
+            ));
         }
         // A slip such as 0.145 for 14.5 shows against the day before.
         if let [.., previous, last] = &days[..]

@@ -29,14 +29,14 @@ function verdict({ liquidity, quotedWidth, allowedWidth }) {
     case "LIQUIDITY_TIGHT":
       return [
         badge("good", "liquid"),
-        `Twice the spread is ${quotedWidth}, within ${allowedWidth}.`,
+        `The quoted width is ${quotedWidth}, within ${allowedWidth}.`,
       ];
     case "LIQUIDITY_CROSSED":
       return [badge("warning", "liquid"), "The median bid is above the median ask."];
     case "LIQUIDITY_WIDE":
       return [
         badge("plain", "not liquid"),
-        `Twice the spread is ${quotedWidth}, over ${allowedWidth}.`,
+        `The quoted width is ${quotedWidth}, over ${allowedWidth}.`,
       ];
     default:
       return [badge("plain", "not liquid"), "It lacks a bid, an ask or a last trade."];

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use super::calendar::DAY_KINDS;
 use super::fields::{CURVES, FIELDS, Field};
 use super::text::{self, Rule, Text, word};
+use crate::files::table::parse_date;
 use crate::market::{Code, Fault};
 use crate::proto::v1;
 use crate::wire::write_date;
@@ -204,18 +205,23 @@ pub(super) fn settings(
 }
 
 /// Sets the parameter of this name. An empty value removes it, or restores its default.
+///
+/// Gives the name as it is shown, which is one however the key was spelled.
 pub(crate) fn assign(
     parameters: &mut v1::AssetParameters,
     name: &str,
     value: &str,
-) -> Result<(), Fault> {
+) -> Result<String, Fault> {
     let (list, key) = name.split_once('.').unwrap_or((name, ""));
     let curve = CURVES.iter().find(|curve| curve.name() == list);
+    let keyed = |key: String| format!("{list}.{key}");
     let outcome = match (Field::named(name), curve, list) {
-        (Some(field), _, _) => (field.set)(parameters, value),
-        (_, Some(curve), _) => assign_point((curve.get_mut)(parameters), key, value),
-        (_, _, "dividend") => assign_dividend(&mut parameters.dividends, key, value),
-        (_, _, "calendar_spread") => assign_spread(&mut parameters.calendar_spreads, key, value),
+        (Some(field), _, _) => (field.set)(parameters, value).map(|()| field.name.to_owned()),
+        (_, Some(curve), _) => assign_point((curve.get_mut)(parameters), key, value).map(keyed),
+        (_, _, "dividend") => assign_dividend(&mut parameters.dividends, key, value).map(keyed),
+        (_, _, "calendar_spread") => {
+            assign_spread(&mut parameters.calendar_spreads, key, value).map(keyed)
+        }
         _ => return Err(unknown_parameter(name, list)),
     };
     outcome.map_err(|rule| Fault::invalid(name.escape_debug().to_string(), value, rule))
@@ -241,32 +247,35 @@ fn unknown_parameter(name: &str, list: &str) -> Fault {
     )
 }
 
-fn assign_point(curve: &mut Vec<v1::TermRate>, key: &str, value: &str) -> Result<(), Rule> {
+fn assign_point(curve: &mut Vec<v1::TermRate>, key: &str, value: &str) -> Result<String, Rule> {
     let days = key
         .parse()
         .map_err(|_| "needs a key term in days after its name, as in interest_rate.30")?;
     curve.retain(|point| point.days != days);
     curve.extend(Option::read(value)?.map(|rate| v1::TermRate { days, rate }));
     curve.sort_by_key(|point| point.days);
-    Ok(())
+    Ok(days.to_string())
 }
 
-fn assign_dividend(dividends: &mut Vec<v1::Dividend>, key: &str, value: &str) -> Result<(), Rule> {
-    let date = key
-        .parse()
+fn assign_dividend(
+    dividends: &mut Vec<v1::Dividend>,
+    key: &str,
+    value: &str,
+) -> Result<String, Rule> {
+    let date = parse_date(key)
         .map_err(|_| "needs an ex-date after its name, as in dividend.2026-07-18")?;
     let ex_date = Some(write_date(date));
     dividends.retain(|dividend| dividend.ex_date != ex_date);
     dividends.extend(Option::read(value)?.map(|amount| v1::Dividend { ex_date, amount }));
     dividends.sort_by_key(|dividend| text::date(dividend.ex_date));
-    Ok(())
+    Ok(date.to_string())
 }
 
 fn assign_spread(
     spreads: &mut Vec<v1::CalendarSpread>,
     key: &str,
     value: &str,
-) -> Result<(), Rule> {
+) -> Result<String, Rule> {
     let nums = key
         .split_once('/')
         .and_then(|(near, far)| near.parse().ok().zip(far.parse().ok()));
@@ -279,5 +288,5 @@ fn assign_spread(
         corridor_share: Some(share),
     }));
     spreads.sort_by_key(|spread| (spread.near_num, spread.far_num));
-    Ok(())
+    Ok(format!("{near_num}/{far_num}"))
 }
