@@ -1,4 +1,8 @@
 //! The risk engine of a derivatives clearing house.
+//!
+//! [`market`] is the vocabulary, and [`risk`], [`vol`] and [`rates`] are the calculations, as pure
+//! functions. [`proto`] has the messages and clients for calling a server. The server itself is
+//! run through the `clearing` binary.
 
 mod api;
 pub mod cli;

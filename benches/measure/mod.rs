@@ -1,10 +1,15 @@
 //! What the benchmarks measure with: quantiles, a process's memory and processor time, and the bare disk.
 
 #![allow(dead_code, reason = "each benchmark uses its own part")]
+#![allow(clippy::unwrap_used)]
 
 use std::fs::{self, File};
 use std::io::Write;
 use std::time::{Duration, Instant};
+
+/// The client's share of a call is in the time, so it allocates as the binary does.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Whether `--quick` asks only for proof that the benchmark runs.
 pub fn is_quick() -> bool {

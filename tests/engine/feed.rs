@@ -260,3 +260,20 @@ async fn a_batch_past_the_limit_ends_the_stream() {
         &["events = 10001: is past the limit of 10000"],
     );
 }
+
+#[tokio::test]
+async fn positions_count_from_the_start_of_a_long_batch() {
+    let server = Server::with_market().await;
+    let mut batch: Vec<_> = (0..200)
+        .flat_map(|id| [buy(id, "OIL1", 99), cancel(id)])
+        .collect();
+    batch.insert(333, cancel(0));
+    let refused = Feed::connect(&server).await.try_send(batch).await;
+    assert_eq!(
+        refused
+            .iter()
+            .map(|rejection| rejection.position)
+            .collect::<Vec<_>>(),
+        [333]
+    );
+}

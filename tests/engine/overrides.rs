@@ -48,7 +48,9 @@ async fn less_than_fifteen_minutes_notice_is_refused_also_at_a_late_approval() {
     assert_refused(
         server.overrides().propose(at("2026-03-02 10:14:59")).await,
         Code::FailedPrecondition,
-        &["less than 15 minutes' notice"],
+        &[
+            "10:14:59+03:00: gives less than 15 minutes' notice; the earliest is 2026-03-02T10:15:00+03:00",
+        ],
     );
 
     let proposal_id = server

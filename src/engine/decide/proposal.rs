@@ -151,6 +151,12 @@ fn effective_time(
     wanted: Option<prost_types::Timestamp>,
 ) -> Result<Timestamp, Fault> {
     let earliest = draft.now() + MIN_NOTICE;
+    let local = |time: Timestamp| {
+        format!(
+            "{:.0}",
+            time.display_with_offset(draft.state().calendar().time_zone.to_offset(time))
+        )
+    };
     match wanted
         .map(read_time)
         .transpose()
@@ -159,12 +165,15 @@ fn effective_time(
         None => Ok(earliest),
         Some(time) if time < earliest => Err(Fault::precondition(
             "effective_time",
-            time,
-            format!("gives less than 15 minutes' notice; the earliest is {earliest:.0}"),
+            local(time),
+            format!(
+                "gives less than 15 minutes' notice; the earliest is {}",
+                local(earliest)
+            ),
         )),
         Some(time) if time > draft.now() + MAX_NOTICE => Err(Fault::invalid(
             "effective_time",
-            time,
+            local(time),
             "must be at most a week ahead",
         )),
         Some(time) => Ok(time),

@@ -148,6 +148,18 @@ impl Book {
         self.places.get(&order_id).copied()
     }
 
+    /// Brings resting orders into the processor's cache. Looked up together, their waits for memory overlap.
+    pub(super) fn prefetch(&self, order_ids: &[u64]) {
+        let places: Vec<_> = order_ids
+            .iter()
+            .filter_map(|&order_id| self.place_of(order_id))
+            .collect();
+        for place in places {
+            let order = self.instruments[&place.instrument].order(place.queue, place.index);
+            std::hint::black_box(*order);
+        }
+    }
+
     pub(super) fn order_at(&mut self, place: Place) -> &mut Order {
         self.instrument_mut(place.instrument)
             .order_mut(place.queue, place.index)
@@ -181,14 +193,11 @@ impl Book {
     pub(super) fn remove(&mut self, place: Place) -> Order {
         let instrument = self.instrument_mut(place.instrument);
         let was_pressed = instrument.pressing().len() > 0;
-        let (order, moved) = instrument.remove(place.queue, place.index);
+        let order = instrument.remove(place.queue, place.index);
         if was_pressed && instrument.pressing().len() == 0 {
             self.pressed.remove(&place.instrument);
         }
         self.places.remove(&order.id);
-        if let Some(moved) = moved {
-            self.places.insert(moved, place);
-        }
         order
     }
 

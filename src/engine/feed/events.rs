@@ -3,11 +3,11 @@
 use jiff::{SignedDuration, Timestamp};
 
 use super::book::{Book, Number, Place};
-use super::instrument::{Order, Queue, Trade};
+use super::instrument::{Order, PackedTime, Queue, Trade};
 use super::listing::Listing;
 use crate::market::{Fault, FaultKind, Price};
 use crate::proto::v1::market_event::Kind;
-use crate::proto::v1::{self, MarketEvent, Segment, Side};
+use crate::proto::v1::{self, MarketEvent, Rejection, Segment, Side};
 use crate::rates::{check_rate, check_volume};
 use crate::risk::Sample;
 use crate::wire::volatility::read_level;
@@ -15,6 +15,8 @@ use crate::wire::{read_enum, read_time};
 
 /// How far a feed's clock may be ahead of the engine's.
 const MAX_CLOCK_SKEW: SignedDuration = SignedDuration::from_mins(1);
+/// Events whose orders are fetched from memory together.
+const PREFETCH_EVENTS: usize = 64;
 
 /// A batch on its way into a book.
 pub(super) struct Intake<'a> {
@@ -25,7 +27,33 @@ pub(super) struct Intake<'a> {
 }
 
 impl Intake<'_> {
-    pub(super) fn apply(&mut self, event: &MarketEvent) -> Result<(), Fault> {
+    /// Applies the sound events in order, and reports the others.
+    pub(super) fn apply_all(&mut self, events: &[MarketEvent]) -> Vec<Rejection> {
+        let mut rejections = Vec::new();
+        for (start, run) in (0..)
+            .step_by(PREFETCH_EVENTS)
+            .zip(events.chunks(PREFETCH_EVENTS))
+        {
+            self.book
+                .prefetch(&run.iter().filter_map(order_id_of).collect::<Vec<_>>());
+            for (position, event) in (start..).zip(run) {
+                if let Err(Fault {
+                    field, value, rule, ..
+                }) = self.apply(event)
+                {
+                    rejections.push(Rejection {
+                        position,
+                        field,
+                        value,
+                        rule,
+                    });
+                }
+            }
+        }
+        rejections
+    }
+
+    fn apply(&mut self, event: &MarketEvent) -> Result<(), Fault> {
         let time = self.time_of(event)?;
         let (field, applied) = match event.kind.as_ref().ok_or_else(|| Fault::missing("kind"))? {
             Kind::Add(add) => ("add", self.add(add, time)),
@@ -40,10 +68,10 @@ impl Intake<'_> {
     }
 
     fn time_of(&self, event: &MarketEvent) -> Result<Timestamp, Fault> {
-        let time = event
-            .time
-            .map_or(Ok(self.now), read_time)
-            .map_err(|fault| fault.under("time"))?;
+        let Some(time) = event.time else {
+            return Ok(self.now);
+        };
+        let time = read_time(time).map_err(|fault| fault.under("time"))?;
         if time.duration_since(self.now) > MAX_CLOCK_SKEW {
             return Err(Fault::invalid(
                 "time",
@@ -84,8 +112,8 @@ impl Intake<'_> {
             id: add.order_id,
             price,
             volume,
-            placed,
-            received: self.now,
+            placed: PackedTime::new(placed),
+            received: PackedTime::new(self.now),
             registration: 0,
         };
         self.book.add(
@@ -140,8 +168,8 @@ impl Intake<'_> {
                 place.queue,
                 Order {
                     price,
-                    placed: time,
-                    received: self.now,
+                    placed: PackedTime::new(time),
+                    received: PackedTime::new(self.now),
                     ..order
                 },
             );
@@ -254,6 +282,16 @@ impl Intake<'_> {
                 segment.as_str_name()
             ),
         ))
+    }
+}
+
+fn order_id_of(event: &MarketEvent) -> Option<u64> {
+    match event.kind.as_ref()? {
+        Kind::Add(add) => Some(add.order_id),
+        Kind::Fill(fill) => Some(fill.order_id),
+        Kind::Change(change) => Some(change.order_id),
+        Kind::Cancel(cancel) => Some(cancel.order_id),
+        Kind::Trade(_) | Kind::SpotQuote(_) | Kind::CurrentQuote(_) => None,
     }
 }
 

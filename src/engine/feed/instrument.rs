@@ -7,6 +7,7 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, VecDeque};
 
 use jiff::{SignedDuration, Timestamp};
+use slab::Slab;
 
 use super::listing::{Kind, Listing};
 use crate::market::{Fault, Price};
@@ -42,6 +43,20 @@ impl Queue {
     }
 }
 
+/// A time in half the space, so that an order fits one cache line. It holds every year that the API accepts.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PackedTime(i64);
+
+impl PackedTime {
+    pub(super) fn new(time: Timestamp) -> Self {
+        Self(i64::try_from(time.as_nanosecond()).unwrap_or(i64::MAX))
+    }
+
+    pub(crate) fn get(self) -> Timestamp {
+        Timestamp::UNIX_EPOCH + SignedDuration::from_nanos(self.0)
+    }
+}
+
 /// A resting order.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Order {
@@ -49,9 +64,9 @@ pub(crate) struct Order {
     pub(crate) price: Price,
     pub(crate) volume: u64,
     /// When it took its price, by the feed's word. Its age counts from here.
-    pub(crate) placed: Timestamp,
+    pub(crate) placed: PackedTime,
     /// When the engine learnt of that. Its timer never starts earlier.
-    pub(super) received: Timestamp,
+    pub(super) received: PackedTime,
     /// Its place in the order in which the book's orders took their prices.
     pub(super) registration: u64,
 }
@@ -68,7 +83,7 @@ pub(crate) struct Trade {
 #[derive(Debug)]
 pub(crate) struct Instrument {
     pub(super) listing: Listing,
-    queues: [Vec<Order>; 3],
+    queues: [Slab<Order>; 3],
     /// The best bid and ask, where they are known.
     best: [Cell<Option<Price>>; 2],
     last_trade: Option<Trade>,
@@ -106,13 +121,17 @@ impl Instrument {
     }
 
     /// The anonymous bids, in no order.
-    pub(crate) fn bids(&self) -> &[Order] {
-        &self.queues[Queue::Bids as usize]
+    pub(crate) fn bids(&self) -> impl Iterator<Item = &Order> {
+        self.orders(Queue::Bids)
     }
 
     /// The anonymous asks, in no order.
-    pub(crate) fn asks(&self) -> &[Order] {
-        &self.queues[Queue::Asks as usize]
+    pub(crate) fn asks(&self) -> impl Iterator<Item = &Order> {
+        self.orders(Queue::Asks)
+    }
+
+    fn orders(&self, queue: Queue) -> impl Iterator<Item = &Order> {
+        self.queues[queue as usize].iter().map(|(_, order)| order)
     }
 
     /// The last day's anonymous trades, if it is repo.
@@ -147,7 +166,7 @@ impl Instrument {
 
     fn best(&self, queue: Queue) -> Option<Price> {
         let known = &self.best[queue as usize];
-        let prices = self.queues[queue as usize].iter().map(|order| order.price);
+        let prices = self.orders(queue).map(|order| order.price);
         known.set(
             known
                 .get()
@@ -156,12 +175,16 @@ impl Instrument {
         known.get()
     }
 
+    pub(super) fn order(&self, queue: Queue, index: u32) -> &Order {
+        &self.queues[queue as usize][index as usize]
+    }
+
     pub(super) fn order_mut(&mut self, queue: Queue, index: u32) -> &mut Order {
         &mut self.queues[queue as usize][index as usize]
     }
 
     pub(super) fn order_ids(&self) -> impl Iterator<Item = u64> {
-        self.queues.iter().flatten().map(|order| order.id)
+        self.queues.iter().flatten().map(|(_, order)| order.id)
     }
 
     /// Adds an order, and gives its index in its queue.
@@ -178,19 +201,20 @@ impl Instrument {
             }
         }
         let orders = &mut self.queues[queue as usize];
-        orders.push(order);
-        orders.len() as u32 - 1
+        if orders.len() == orders.capacity() {
+            // By a quarter, since doubling would leave up to half of a large book's memory unused.
+            orders.reserve_exact(orders.len() / 4 + 1);
+        }
+        orders.insert(order) as u32
     }
 
-    /// Removes an order. Returns it, and the id of the order that has taken its index.
-    pub(super) fn remove(&mut self, queue: Queue, index: u32) -> (Order, Option<u64>) {
-        let orders = &mut self.queues[queue as usize];
-        let order = orders.swap_remove(index as usize);
+    pub(super) fn remove(&mut self, queue: Queue, index: u32) -> Order {
+        let order = self.queues[queue as usize].remove(index as usize);
         if queue != Queue::Negotiated {
             self.best[queue as usize].update(|best| best.filter(|&best| best != order.price));
             self.pressing.remove(&order.registration);
         }
-        (order, orders.get(index as usize).map(|moved| moved.id))
+        order
     }
 
     pub(super) fn record(&mut self, trade: Trade, now: Timestamp) -> Result<(), Fault> {
@@ -228,6 +252,7 @@ impl Instrument {
             {
                 let pressing = self.queues[queue as usize]
                     .iter()
+                    .map(|(_, order)| order)
                     .filter(|order| watch.is_pressed_by(direction, order.price));
                 self.pressing
                     .extend(pressing.map(|order| (order.registration, (direction, *order))));

@@ -72,7 +72,7 @@ pub(super) fn timers<'a>(
         .into_iter()
         .flat_map(move |((since, whole_since), watch)| {
             instrument.pressing().map(move |(direction, order)| {
-                let start = order.received.max(since).max(whole_since);
+                let start = order.received.get().max(since).max(whole_since);
                 Timer {
                     due: start + watch.duration,
                     direction: *direction,

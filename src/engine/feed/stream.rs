@@ -13,8 +13,7 @@ use crate::engine::{Engine, Moment, Refusal};
 use crate::market::{Fault, FaultKind, Faults};
 use crate::proto::v1::feed_response::Kind;
 use crate::proto::v1::{
-    Acknowledgement, BookStart, BookWanted, BookWantedReason, FeedRequest, FeedResponse, Rejection,
-    Segment,
+    Acknowledgement, BookStart, BookWanted, BookWantedReason, FeedRequest, FeedResponse, Segment,
 };
 use crate::wire::{read_enum, read_list};
 
@@ -98,24 +97,7 @@ impl FeedStream {
             max_orders: self.engine.settings.max_resting_orders,
             now,
         };
-        let refused = (0..)
-            .zip(&batch.events)
-            .filter_map(|(position, event)| Some((position, intake.apply(event).err()?)));
-        let rejections = refused
-            .map(
-                |(
-                    position,
-                    Fault {
-                        field, value, rule, ..
-                    },
-                )| Rejection {
-                    position,
-                    field,
-                    value,
-                    rule,
-                },
-            )
-            .collect();
+        let rejections = intake.apply_all(&batch.events);
         if batch.book_end {
             book.whole_since.get_or_insert(now);
         }

@@ -103,7 +103,7 @@ fn best_orders(book: &Book, series: &Series, now: Timestamp) -> Vec<[Option<Pric
     let is_old_enough = |order: &Order| {
         terms
             .min_order_age
-            .is_none_or(|age| now.duration_since(order.placed) > age.get())
+            .is_none_or(|age| now.duration_since(order.placed.get()) > age.get())
     };
     let counted = |order: &Order| {
         (order.volume > terms.min_order_volume && order.price.is_positive() && is_old_enough(order))
@@ -118,8 +118,8 @@ fn best_orders(book: &Book, series: &Series, now: Timestamp) -> Vec<[Option<Pric
             continue;
         };
         let bid = if is_call { 0 } else { 2 };
-        best[position][bid] = option.bids().iter().filter_map(counted).max();
-        best[position][bid + 1] = option.asks().iter().filter_map(counted).min();
+        best[position][bid] = option.bids().filter_map(counted).max();
+        best[position][bid + 1] = option.asks().filter_map(counted).min();
     }
     best
 }

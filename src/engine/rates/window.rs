@@ -161,11 +161,15 @@ impl Window {
     }
 
     fn take_snapshot(&mut self, engine: &Engine, now: Timestamp) {
-        let side = |orders: &[Order]| lots(orders.iter().map(|order| (order.price, order.volume)));
+        let lot = |order: &Order| (order.price, order.volume);
         let copy = |book: &Book| {
             self.copy_trades(book);
-            let books = instruments(book)
-                .map(|(tenor, repo)| (tenor, [side(repo.bids()), side(repo.asks())]));
+            let books = instruments(book).map(|(tenor, repo)| {
+                (
+                    tenor,
+                    [lots(repo.bids().map(lot)), lots(repo.asks().map(lot))],
+                )
+            });
             books.collect::<Vec<_>>()
         };
         let Some(books) = engine.read_book(Segment::Repo, now, copy) else {

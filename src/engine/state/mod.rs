@@ -164,7 +164,9 @@ impl State {
         };
         let before = before.as_deref();
         match body {
-            Body::Definition(_) => {
+            Body::Definition(_)
+                if before.is_none_or(|asset| asset.contract_codes().ne(after.contract_codes())) =>
+            {
                 reindex(
                     &mut self.contracts,
                     after.code(),
