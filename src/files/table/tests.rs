@@ -306,7 +306,7 @@ fn workbook(sheets: &[&str]) -> Vec<u8> {
             .write(4, 2, "03.02.2026")
             .unwrap();
         sheet
-            .write(2, 3, 1234.500_000_000_000_2)
+            .write(2, 3, 1_234.500_000_000_000_2)
             .unwrap()
             .write(4, 3, "-0,25")
             .unwrap();
