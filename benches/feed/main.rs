@@ -14,6 +14,6 @@ mod timers;
 async fn main() {
     let is_quick = measure::is_quick();
     orders::run(if is_quick { 2_000 } else { 100_000 }).await;
-    reads::run(if is_quick { 500 } else { 50_000 }).await;
+    reads::run(if is_quick { 100 } else { 8_000 }).await;
     timers::run(if is_quick { 1 } else { 50 }).await;
 }
