@@ -6,6 +6,8 @@
 mod compare;
 #[path = "conformance/futures/mod.rs"]
 mod futures;
+#[path = "conformance/margin.rs"]
+mod margin;
 #[path = "conformance/rates.rs"]
 mod rates;
 mod support;
@@ -60,7 +62,10 @@ async fn run(file: PathBuf) -> Outcome {
         .unwrap_or_default()
         .to_string_lossy();
     match &*family {
-        "sessions" | "shifts" | "overrides" | "monitoring" => futures::run(read(&file)?).await,
+        "sessions" | "shifts" | "overrides" | "monitoring" | "extensions" => {
+            futures::run(read(&file)?).await
+        }
+        "margin" => margin::run(read(&file)?).await,
         "rusfar" => rates::rusfar(read(&file)?).await,
         "key_rate" => rates::key_rate(read(&file)?).await,
         "forecast" => rates::forecast(read(&file)?).await,

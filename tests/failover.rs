@@ -14,9 +14,17 @@ mod rig;
 
 #[path = "failover/faults.rs"]
 mod faults;
+#[path = "failover/founding.rs"]
+mod founding;
 #[path = "failover/joining.rs"]
 mod joining;
+#[path = "failover/machines.rs"]
+mod machines;
+#[path = "failover/room.rs"]
+mod room;
 #[path = "failover/security.rs"]
 mod security;
 #[path = "failover/serving.rs"]
 mod serving;
+#[path = "failover/windows.rs"]
+mod windows;

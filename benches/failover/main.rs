@@ -18,28 +18,37 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-use self::rig::cluster::{Cluster, LEASE};
+use self::rig::cluster::{Cluster, LEASE, signal};
 use self::rig::load::Load;
 use self::rig::takeover::Takeovers;
-use self::support::Options;
+use self::support::{Options, Server};
 
 const SECOND: Duration = Duration::from_secs(1);
+/// The default of `storage.commit_deadline`.
+const COMMIT_DEADLINE: Duration = Duration::from_secs(5);
 
 #[tokio::main]
 async fn main() {
     let is_quick = measure::is_quick();
-    let mut cluster = Cluster::start(Options::default().with_http()).await;
+    let mut cluster = Cluster::start(Options::default().with_http().with_faults()).await;
 
     println!(
-        "From the signal to the next acknowledged write, under load, with a lease of {LEASE:?}:"
+        "From the fault to the next acknowledged write, under load, with a lease of {LEASE:?} and a commit deadline of {COMMIT_DEADLINE:?}:"
     );
     let load = Load::start(&cluster);
-    for (name, ending, target) in [
-        ("SIGKILL", Signal::KILL, LEASE + SECOND),
-        ("SIGTERM", Signal::TERM, SECOND),
+    let kill: fn(&Server) = |leader| signal(leader, Signal::KILL);
+    for (name, harm, rounds, target) in [
+        ("SIGKILL", kill, 10, LEASE + SECOND),
+        ("SIGTERM", |leader| signal(leader, Signal::TERM), 10, SECOND),
+        (
+            "a hung disk",
+            |leader| leader.hang_disk(true),
+            3,
+            COMMIT_DEADLINE + LEASE + SECOND,
+        ),
     ] {
-        let takeovers =
-            Takeovers::measure(&mut cluster, &load, ending, if is_quick { 1 } else { 10 }).await;
+        let rounds = if is_quick { 1 } else { rounds };
+        let takeovers = Takeovers::measure(&mut cluster, &load, harm, rounds).await;
         println!(
             "  {name}, {takeovers}; target {target:?}: {}",
             verdict(takeovers.longest() <= target)

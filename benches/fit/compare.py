@@ -3,8 +3,8 @@
 usage: compare.py CLEARING CHAIN_FILE [--best FILE] [--subsets N] [--scipy]
 
 It fails if a curve is not monotone, if its criterion is not what the command says, or if it is
-more than 1% above the best known. With rows removed at random, the best known is the better of the
-file's curve and SciPy's descent from it, and 10% is allowed.
+more than 1% above the best known and over 1e-5. With rows removed at random, the best known is the
+better of the file's curve and SciPy's descent from it.
 """
 
 import argparse
@@ -33,6 +33,7 @@ LOWER = np.array([-2.0, 0.0, 0.0, 0.0, -300.0, 0.0])
 UPPER = np.array([2.0, 1000.0, 1000.0, 5.0, 300.0, 20.0])
 SLACK = 1e-12
 STARTS = 80
+NEGLIGIBLE = 1e-5
 
 
 def time_value(forward: float, strike: float, deviation: float) -> float:
@@ -203,6 +204,10 @@ def checked_fit(clearing: str, rows: list[Row], chain: Chain) -> tuple[float, fl
     return criterion, seconds
 
 
+def ratio_of(criterion: float, best: float) -> float:
+    return 1.0 if criterion < NEGLIGIBLE else criterion / best
+
+
 def subset_ratios(
     clearing: str, rows: list[Row], known: Array, count: int
 ) -> list[float]:
@@ -215,7 +220,7 @@ def subset_ratios(
             chain.admissible_criterion(known),
             chain.admissible_criterion(chain.descend(known)),
         )
-        ratios.append((checked_fit(clearing, kept, chain)[0] + 1e-6) / (best + 1e-6))
+        ratios.append(ratio_of(checked_fit(clearing, kept, chain)[0], best))
     return ratios
 
 
@@ -252,7 +257,7 @@ def main() -> None:
         print(f"{name}: {criterion:.6f} in {seconds * 1e3:.1f} ms")
         if best is not None:
             (known,) = best[name]
-            ratio = criterion / float(known["criterion"])
+            ratio = ratio_of(criterion, float(known["criterion"]))
             parameters = np.array([float(known[letter]) for letter in "sabcde"])
             worst = max(
                 subset_ratios(arguments.clearing, rows, parameters, arguments.subsets),
@@ -261,7 +266,7 @@ def main() -> None:
             print(
                 f"  {ratio:.4f} of the best known; at worst {worst:.4f} in {arguments.subsets} subsets"
             )
-            is_good &= ratio <= 1.01 and worst <= 1.1
+            is_good &= max(ratio, worst) <= 1.01
         if arguments.scipy:
             print(f"  {race(chain, 1)}\n  {race(chain, STARTS)}")
     sys.exit(0 if is_good else "a curve is too far above the best known")

@@ -10,6 +10,7 @@ mod market;
 mod measure;
 #[path = "../../tests/support/mod.rs"]
 mod support;
+mod variants;
 
 use std::error::Error;
 use std::fs;
@@ -67,6 +68,8 @@ fn main() -> Outcome {
         seconds / one_thread
     );
     instruction_sets(&chains, &plain)?;
+    variants::models(series, runs)?;
+    variants::warm_refits(&made_up, runs)?;
 
     tokio::runtime::Runtime::new()?.block_on(async {
         live::delay(&made_up, if is_quick { 5 } else { 300 }).await;

@@ -4,10 +4,14 @@
 
 use std::fmt::Write;
 
-use clearing_engine::vol::{Chain, Clip, Curve, Parameters, Quote};
+use clearing_engine::vol::{Chain, Clip, Curve, Model, Parameters, Quote};
 use fastrand::Rng;
 
 pub const FORWARD: f64 = 100.0;
+/// Bachelier's model, with volatilities of the same size as Black's at that forward.
+pub const NORMAL: Model = Model::Bachelier {
+    price_scale: FORWARD,
+};
 const STEPS_A_UNIT: f64 = 1_000.0;
 
 /// One series, and the curve that its quotes were drawn around.
@@ -33,14 +37,25 @@ impl Series {
     }
 
     pub fn chain(&self) -> Chain {
-        Chain::new(FORWARD, self.truth.years(), self.quotes()).expect("the quotes are valid")
+        self.chain_of(self.quotes())
+    }
+
+    pub fn chain_of(&self, quotes: Vec<Quote>) -> Chain {
+        let truth = &self.truth;
+        Chain::with_model(truth.model(), truth.forward(), truth.years(), quotes)
+            .expect("the quotes are valid")
     }
 }
 
 /// The same seed gives the same market.
 pub fn generate(seed: u64, count: usize) -> Vec<Series> {
+    generate_under(Model::Black, seed, count)
+}
+
+/// Under Bachelier's model the forwards run from −100 to 100.
+pub fn generate_under(model: Model, seed: u64, count: usize) -> Vec<Series> {
     let mut random = Rng::with_seed(seed);
-    let drawn = std::iter::repeat_with(|| draw(&mut random));
+    let drawn = std::iter::repeat_with(|| draw(&mut random, model));
     let monotone = drawn.filter(|series| series.truth.is_monotone(&series.chain()));
     (0..count)
         .zip(monotone)
@@ -76,14 +91,19 @@ pub fn prices(quote: &Quote) -> [Option<String>; 4] {
 }
 
 pub fn curve(parameters: Parameters, forward: f64, years: f64) -> Curve {
-    Curve::new(parameters, Clip::default(), forward, years).expect("the curve is valid")
+    curve_under(Model::Black, parameters, forward, years)
+}
+
+pub fn curve_under(model: Model, parameters: Parameters, forward: f64, years: f64) -> Curve {
+    Curve::with_model(model, parameters, Clip::default(), forward, years)
+        .expect("the curve is valid")
 }
 
 fn between(random: &mut Rng, least: f64, most: f64) -> f64 {
     least + (most - least) * random.f64()
 }
 
-fn draw(random: &mut Rng) -> Series {
+fn draw(random: &mut Rng, model: Model) -> Series {
     let years = between(random, 2f64.ln(), 400f64.ln()).exp().round() / 365.0;
     let ranges = [
         (-0.2, 0.2),
@@ -95,7 +115,13 @@ fn draw(random: &mut Rng) -> Series {
     ];
     let parameters = Parameters::from(ranges.map(|(least, most)| between(random, least, most)));
     let reach = between(random, 2.5, 4.5) * parameters.a / 100.0 * years.sqrt();
-    let (lowest, highest) = (FORWARD * (-reach).exp(), FORWARD * reach.exp());
+    let (forward, [lowest, highest]) = match model.price_scale() {
+        None => (FORWARD, [-reach, reach].map(|end| FORWARD * end.exp())),
+        Some(scale) => {
+            let forward = between(random, -FORWARD, FORWARD).round();
+            (forward, [-reach, reach].map(|end| forward + scale * end))
+        }
+    };
     let count = random.u32(25..=80);
     let strike = |index| {
         (100.0 * (lowest + (highest - lowest) * f64::from(index) / f64::from(count - 1))).round()
@@ -103,7 +129,7 @@ fn draw(random: &mut Rng) -> Series {
     };
     Series {
         name: String::new(),
-        truth: curve(parameters.with_shift_scaled(years), FORWARD, years),
+        truth: curve_under(model, parameters.with_shift_scaled(years), forward, years),
         strikes: (0..count).map(strike).collect(),
         seed: random.u64(..),
     }
@@ -112,7 +138,11 @@ fn draw(random: &mut Rng) -> Series {
 /// Spreads widen away from the money; one price in six is absent, and one strike in fifty is far off.
 fn quote(random: &mut Rng, truth: &Curve, strike: f64) -> Quote {
     let (forward, years) = (truth.forward(), truth.years());
-    let half_spread = 0.3 + 1.5 * (strike / forward).ln().abs() / years.sqrt();
+    let moneyness = truth
+        .model()
+        .price_scale()
+        .map_or((strike / forward).ln(), |scale| (strike - forward) / scale);
+    let half_spread = 0.3 + 1.5 * moneyness.abs() / years.sqrt();
     let stray = if random.u32(..50) == 0 {
         between(random, 5.0, 60.0)
     } else {
@@ -121,7 +151,7 @@ fn quote(random: &mut Rng, truth: &Curve, strike: f64) -> Quote {
     let centre = truth.volatility(strike) + stray + half_spread * between(random, -0.6, 0.6);
     let mut price = |is_call: bool, side: f64| {
         let flat = Parameters::flat(centre + side * half_spread * between(random, 0.3, 1.7));
-        let value = curve(flat, forward, years).value(strike);
+        let value = curve_under(truth.model(), flat, forward, years).value(strike);
         let steps = STEPS_A_UNIT
             * if is_call {
                 value.call_price

@@ -9,14 +9,14 @@ use crate::proto::journal::{self, command::Kind};
 use crate::proto::v1::bounds_service_server::BoundsService;
 use crate::proto::v1::get_bounds_request::Subject;
 use crate::proto::v1::{
-    AssetBounds, GetBoundsRequest, GetBoundsResponse, ListBoundsRequest, ListBoundsResponse,
+    self, AssetBounds, GetBoundsRequest, GetBoundsResponse, ListBoundsRequest, ListBoundsResponse,
     ShiftRequest, ShiftResponse,
 };
 
 #[tonic::async_trait]
 impl BoundsService for Api {
     async fn get_bounds(&self, request: Request<GetBoundsRequest>) -> Reply<GetBoundsResponse> {
-        let state = self.engine.current()?;
+        let state = self.runtime.current()?;
         let (asset, bounds) = match request
             .get_ref()
             .subject
@@ -51,7 +51,7 @@ impl BoundsService for Api {
         };
         let page = self
             .pager
-            .page(self.engine.current()?, &wanted, |_, asset| {
+            .page(self.runtime.current()?, &wanted, |_, asset| {
                 [asset.published_bounds().clone()]
             })?;
         let halts = page
@@ -67,10 +67,42 @@ impl BoundsService for Api {
         }))
     }
 
+    async fn halt_trading(
+        &self,
+        request: Request<v1::HaltTradingRequest>,
+    ) -> Reply<v1::HaltTradingResponse> {
+        let (origin, request) = command!("HaltTrading", request)?;
+        let outcome = self
+            .runtime
+            .execute(origin, Kind::HaltTrading(request))
+            .await?;
+        let halt = bodies!(outcome, Halt).next();
+        Ok(Response::new(v1::HaltTradingResponse {
+            receipt: Some(outcome.receipt()),
+            halt,
+        }))
+    }
+
+    async fn resume_trading(
+        &self,
+        request: Request<v1::ResumeTradingRequest>,
+    ) -> Reply<v1::ResumeTradingResponse> {
+        let (origin, request) = command!("ResumeTrading", request)?;
+        let outcome = self
+            .runtime
+            .execute(origin, Kind::ResumeTrading(request))
+            .await?;
+        let halt = bodies!(outcome, Halt).next();
+        Ok(Response::new(v1::ResumeTradingResponse {
+            receipt: Some(outcome.receipt()),
+            halt,
+        }))
+    }
+
     async fn shift(&self, request: Request<ShiftRequest>) -> Reply<ShiftResponse> {
         let (origin, request) = command!("Shift", request)?;
         let outcome = self
-            .engine
+            .runtime
             .execute(
                 origin,
                 Kind::Shift(journal::Shift {

@@ -7,16 +7,18 @@ use tokio::sync::Semaphore;
 use tonic::{Request, Response};
 
 use super::{MAX_MESSAGE_BYTES, Reply, blocking};
-use crate::engine::{Engine, Refusal, State, kind};
+use crate::engine::decide::second_operator;
+use crate::engine::{State, kind};
 use crate::market::limits::MAX_ASSETS;
 use crate::market::{Code, Fault, Faults};
 use crate::proto::v1::get_state_as_of_request::Moment;
 use crate::proto::v1::history_service_server::{HistoryService, HistoryServiceServer};
 use crate::proto::v1::{
-    EventKind, GetRecordRequest, GetRecordResponse, GetStateAsOfRequest, GetStateAsOfResponse,
-    ListAuditEntriesRequest, ListAuditEntriesResponse, Receipt,
+    self, EventKind, GetRecordRequest, GetRecordResponse, GetStateAsOfRequest,
+    GetStateAsOfResponse, ListAuditEntriesRequest, ListAuditEntriesResponse,
 };
-use crate::store::{self, AuditPosition, AuditQuery, Store};
+use crate::runtime::{Refusal, Runtime};
+use crate::store::{self, AuditPosition, AuditQuery, Store, StoreError};
 use crate::wire::{parse, read_enum, read_list, read_time, write_time};
 
 const DEFAULT_PAGE_SIZE: usize = 500;
@@ -27,20 +29,20 @@ const MAX_FILTER_ENTRIES: usize = 1_000;
 const MAX_QUERIES: usize = 16;
 
 pub(crate) struct History {
-    engine: Arc<Engine>,
+    runtime: Arc<Runtime>,
     store: Arc<Store>,
     queries: Arc<Semaphore>,
 }
 
-pub(crate) fn service(engine: &Arc<Engine>, store: &Arc<Store>) -> HistoryServiceServer<History> {
-    HistoryServiceServer::new(History::new(engine, store))
+pub(crate) fn service(runtime: &Arc<Runtime>, store: &Arc<Store>) -> HistoryServiceServer<History> {
+    HistoryServiceServer::new(History::new(runtime, store))
         .max_decoding_message_size(MAX_MESSAGE_BYTES)
 }
 
 impl History {
-    pub(crate) fn new(engine: &Arc<Engine>, store: &Arc<Store>) -> Self {
+    pub(crate) fn new(runtime: &Arc<Runtime>, store: &Arc<Store>) -> Self {
         Self {
-            engine: Arc::clone(engine),
+            runtime: Arc::clone(runtime),
             store: Arc::clone(store),
             queries: Arc::new(Semaphore::new(MAX_QUERIES)),
         }
@@ -51,7 +53,7 @@ impl History {
         &self,
         query: impl FnOnce(&Store, Arc<State>) -> Result<T, tonic::Status> + Send + 'static,
     ) -> Reply<T> {
-        let (store, state) = (Arc::clone(&self.store), self.engine.current()?);
+        let (store, state) = (Arc::clone(&self.store), self.runtime.current()?);
         let overloaded = |_| Refusal::Overloaded {
             what: "history queries",
             limit: MAX_QUERIES,
@@ -78,9 +80,8 @@ impl HistoryService for History {
             read_kinds(&request.kinds).map_err(|faults| faults.under("kinds"))?;
         self.answer(move |store, current| {
             let asset = request.asset.as_str();
-            if !asset.is_empty() {
-                current.asset("asset", asset)?;
-            }
+            // One that has been delisted still has a past.
+            let unknown = current.asset("asset", asset).err();
             let sequence = match request.moment {
                 None => current.sequence(),
                 Some(Moment::Sequence(sequence)) => check_reached(sequence, &current)?,
@@ -94,12 +95,10 @@ impl HistoryService for History {
                 false => Arc::new(store.state_as_of(asset, sequence)?),
             };
             if !asset.is_empty() && state.find_asset(asset).is_none() {
-                return Err(Fault::not_found(
-                    "asset",
-                    asset,
-                    format!("was not open yet at record {sequence}"),
-                )
-                .into());
+                let rule = format!("was not open yet at record {sequence}");
+                return Err(unknown
+                    .unwrap_or_else(|| Fault::not_found("asset", asset, rule))
+                    .into());
             }
             let mut documents = store::documents(&state, asset);
             documents.retain(|event| kinds.is_empty() || kinds.contains(&kind(event)));
@@ -117,7 +116,9 @@ impl HistoryService for History {
         request: Request<ListAuditEntriesRequest>,
     ) -> Reply<ListAuditEntriesResponse> {
         self.answer(move |store, current| {
-            let page = store.audit(&read_query(request.get_ref(), &current)?)?;
+            let request = request.get_ref();
+            let delisted = delisted_among(&request.assets, store, &current)?;
+            let page = store.audit(&read_query(request, &current, &delisted)?)?;
             Ok(ListAuditEntriesResponse {
                 sequence: page.sequence,
                 entries: page.entries,
@@ -126,6 +127,52 @@ impl HistoryService for History {
                     .map(|next| format!("{}:{}", next.sequence, next.event))
                     .unwrap_or_default(),
                 first_available_sequence: page.first_available_sequence,
+            })
+        })
+        .await
+    }
+
+    async fn explain_bounds(
+        &self,
+        request: Request<v1::ExplainBoundsRequest>,
+    ) -> Reply<v1::ExplainBoundsResponse> {
+        let request = request.into_inner();
+        self.answer(move |store, mut state| {
+            if let Some(sequence) = request.sequence.filter(|&it| it != state.sequence()) {
+                state =
+                    Arc::new(store.state_as_of(&request.asset, check_reached(sequence, &state)?)?);
+            }
+            let asset = state.asset("asset", &request.asset)?;
+            let working = asset.bounds().working(asset.definition()).into_iter();
+            let steps = working.flat_map(|(instrument, lines)| {
+                lines
+                    .into_iter()
+                    .map(move |(section, step, value)| v1::BoundsStep {
+                        instrument: instrument.clone(),
+                        section: section.to_owned(),
+                        step,
+                        value,
+                    })
+            });
+            Ok(v1::ExplainBoundsResponse {
+                sequence: state.sequence(),
+                steps: steps.collect(),
+            })
+        })
+        .await
+    }
+
+    async fn preview_proposal(
+        &self,
+        request: Request<v1::PreviewProposalRequest>,
+    ) -> Reply<v1::PreviewProposalResponse> {
+        let (id, now) = (request.get_ref().proposal_id, self.runtime.now());
+        self.answer(move |_, state| {
+            let record = second_operator::rehearse(&state, id, now)?;
+            let entries =
+                (0..record.events.len()).map(|index| store::audit_entry(&state, &record, index));
+            Ok(v1::PreviewProposalResponse {
+                entries: entries.collect(),
             })
         })
         .await
@@ -144,12 +191,7 @@ impl HistoryService for History {
                 command: store::command_kind(&record).into(),
                 inputs_json: store::json::inputs(&record),
                 chain_hash: hex::encode(entry.head().hash),
-                receipt: Some(Receipt {
-                    sequence,
-                    time: record.time,
-                    dry_run: false,
-                    warnings: record.warnings,
-                }),
+                receipt: Some(record.receipt()),
                 caller: record.caller,
                 authenticated: record.authenticated,
                 request_id: record.request_id,
@@ -175,11 +217,38 @@ fn read_kinds<Kind: TryFrom<i32> + Ord>(numbers: &[i32]) -> Result<BTreeSet<Kind
     read_list(numbers, MAX_FILTER_ENTRIES, read).map(BTreeSet::from_iter)
 }
 
-fn read_query(request: &ListAuditEntriesRequest, current: &State) -> Result<AuditQuery, Faults> {
+/// Those of the codes that the market no longer has, but once had.
+fn delisted_among(
+    codes: &[String],
+    store: &Store,
+    current: &State,
+) -> Result<BTreeSet<String>, StoreError> {
+    let is_absent = |code: &&String| !code.is_empty() && current.find_asset(code).is_none();
+    let mut query = AuditQuery {
+        assets: codes.iter().filter(is_absent).cloned().collect(),
+        kinds: [EventKind::Delisting].into(),
+        limit: MAX_PAGE_SIZE,
+        ..Default::default()
+    };
+    let mut delisted = BTreeSet::new();
+    while delisted.len() < query.assets.len() {
+        let page = store.audit(&query)?;
+        delisted.extend(page.entries.into_iter().map(|entry| entry.asset));
+        let Some(next) = page.next else { break };
+        query.from = Some(next);
+    }
+    Ok(delisted)
+}
+
+fn read_query(
+    request: &ListAuditEntriesRequest,
+    current: &State,
+    delisted: &BTreeSet<String>,
+) -> Result<AuditQuery, Faults> {
     let mut faults = Faults::default();
     // A mistyped code must not pass for an asset that nobody has touched.
     let assets = read_list(&request.assets, MAX_ASSETS, |code| match code.as_str() {
-        "" => Ok(String::new()),
+        code if code.is_empty() || delisted.contains(code) => Ok(code.to_owned()),
         code => parse::<Code>(code)
             .and_then(|_| current.asset("", code))
             .map(|_| code.to_owned()),

@@ -7,12 +7,12 @@ use tonic::{Request, Response, Status, Streaming};
 
 use super::paging::PageRequest;
 use super::{Api, Reply, blocking, computing};
-use crate::engine::feed::FeedStream;
 use crate::proto::v1::market_data_service_server::MarketDataService;
 use crate::proto::v1::{
     FeedRequest, FeedResponse, GetInstrumentStatusRequest, GetInstrumentStatusResponse,
     ListAssetStatusesRequest, ListAssetStatusesResponse,
 };
+use crate::runtime::FeedStream;
 use crate::wire::write_time;
 
 type Conversation = (FeedStream, Streaming<FeedRequest>);
@@ -22,7 +22,7 @@ impl MarketDataService for Api {
     type FeedStream = BoxStream<'static, Result<FeedResponse, Status>>;
 
     async fn feed(&self, request: Request<Streaming<FeedRequest>>) -> Reply<Self::FeedStream> {
-        let (feed, greeting) = FeedStream::open(&self.engine)?;
+        let (feed, greeting) = FeedStream::open(&self.runtime)?;
         let answers = stream::try_unfold((feed, request.into_inner()), next_answer);
         Ok(Response::new(
             stream::iter([Ok(greeting)]).chain(answers).boxed(),
@@ -33,16 +33,16 @@ impl MarketDataService for Api {
         &self,
         request: Request<GetInstrumentStatusRequest>,
     ) -> Reply<GetInstrumentStatusResponse> {
-        let (engine, state) = (Arc::clone(&self.engine), self.engine.current()?);
+        let (runtime, state) = (Arc::clone(&self.runtime), self.runtime.current()?);
         computing(move || {
-            let now = engine.now();
+            let now = runtime.now();
             let status =
-                Some(engine.instrument_status(&state, &request.get_ref().instrument, now)?);
+                Some(runtime.instrument_status(&state, &request.get_ref().instrument, now)?);
             Ok(Response::new(GetInstrumentStatusResponse {
                 sequence: state.sequence(),
                 time: Some(write_time(now)),
                 status,
-                feeds: engine.feed_statuses(),
+                feeds: runtime.feed_statuses(),
             }))
         })
         .await?
@@ -52,7 +52,7 @@ impl MarketDataService for Api {
         &self,
         request: Request<ListAssetStatusesRequest>,
     ) -> Reply<ListAssetStatusesResponse> {
-        let (Api { engine, pager }, state) = (self.clone(), self.engine.current()?);
+        let (Api { runtime, pager }, state) = (self.clone(), self.runtime.current()?);
         computing(move || {
             let (
                 now,
@@ -61,20 +61,20 @@ impl MarketDataService for Api {
                     page_size,
                     page_token,
                 },
-            ) = (engine.now(), request.get_ref());
+            ) = (runtime.now(), request.get_ref());
             let wanted = PageRequest {
                 assets,
                 size: *page_size,
                 token: page_token,
             };
             let page = pager.page(state, &wanted, |state, asset| {
-                [engine.asset_status(state, asset, now)]
+                [runtime.asset_status(state, asset, now)]
             })?;
             Ok(Response::new(ListAssetStatusesResponse {
                 sequence: page.state.sequence(),
                 time: Some(write_time(now)),
                 statuses: page.items,
-                feeds: engine.feed_statuses(),
+                feeds: runtime.feed_statuses(),
                 next_page_token: page.next_token,
             }))
         })

@@ -8,7 +8,7 @@ use crate::proto::journal::command::Kind;
 use crate::proto::v1::override_service_server::OverrideService;
 use crate::proto::v1::{
     ApproveRequest, ApproveResponse, CancelRequest, CancelResponse, ListProposalsRequest,
-    ListProposalsResponse, ProposeRequest, ProposeResponse, RecalculateRequest,
+    ListProposalsResponse, Proposal, ProposeRequest, ProposeResponse, RecalculateRequest,
     RecalculateResponse,
 };
 
@@ -16,7 +16,7 @@ use crate::proto::v1::{
 impl OverrideService for Api {
     async fn propose(&self, request: Request<ProposeRequest>) -> Reply<ProposeResponse> {
         let (origin, request) = command!("Propose", request)?;
-        let outcome = self.engine.execute(origin, Kind::Propose(request)).await?;
+        let outcome = self.runtime.execute(origin, Kind::Propose(request)).await?;
         let proposal = bodies!(outcome, Proposal).next();
         Ok(Response::new(ProposeResponse {
             receipt: Some(outcome.receipt()),
@@ -26,8 +26,9 @@ impl OverrideService for Api {
 
     async fn approve(&self, request: Request<ApproveRequest>) -> Reply<ApproveResponse> {
         let (origin, request) = command!("Approve", request)?;
-        let outcome = self.engine.execute(origin, Kind::Approve(request)).await?;
-        let proposal = bodies!(outcome, Proposal).next();
+        let id = request.proposal_id;
+        let outcome = self.runtime.execute(origin, Kind::Approve(request)).await?;
+        let proposal = bodies!(outcome, Proposal).find(|proposal| proposal.id == id);
         Ok(Response::new(ApproveResponse {
             receipt: Some(outcome.receipt()),
             proposal,
@@ -36,7 +37,7 @@ impl OverrideService for Api {
 
     async fn cancel(&self, request: Request<CancelRequest>) -> Reply<CancelResponse> {
         let (origin, request) = command!("Cancel", request)?;
-        let outcome = self.engine.execute(origin, Kind::Cancel(request)).await?;
+        let outcome = self.runtime.execute(origin, Kind::Cancel(request)).await?;
         Ok(Response::new(CancelResponse {
             receipt: Some(outcome.receipt()),
             proposals: bodies!(outcome, Proposal).collect(),
@@ -49,7 +50,7 @@ impl OverrideService for Api {
     ) -> Reply<RecalculateResponse> {
         let (origin, request) = command!("Recalculate", request)?;
         let outcome = self
-            .engine
+            .runtime
             .execute(origin, Kind::Recalculate(request))
             .await?;
         // The record may also publish older proposals again, with their new bounds.
@@ -78,12 +79,22 @@ impl OverrideService for Api {
         };
         let page = self
             .pager
-            .page(self.engine.current()?, &wanted, |_, asset| {
+            .page(self.runtime.current()?, &wanted, |_, asset| {
                 asset.proposals().cloned().collect::<Vec<_>>()
             })?;
+        let held = page.state.proposals_of("").filter(|held| {
+            let touches = |code| {
+                held.held_command()
+                    .is_some_and(|it| it.assets.contains(code))
+            };
+            page_token.is_empty() && (assets.is_empty() || assets.iter().any(touches))
+        });
         Ok(Response::new(ListProposalsResponse {
             sequence: page.state.sequence(),
-            proposals: page.items,
+            proposals: held
+                .map(Proposal::without_inputs)
+                .chain(page.items)
+                .collect(),
             next_page_token: page.next_token,
         }))
     }

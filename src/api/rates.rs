@@ -7,8 +7,8 @@ use tonic::{Request, Response};
 
 use super::paging::page_size;
 use super::{Api, Reply, bodies, command, computing};
-use crate::engine::Refusal;
-use crate::engine::rates::{self, FixingKey};
+use crate::engine::decide::rates;
+use crate::engine::state::FixingKey;
 use crate::market::{Fault, Faults};
 use crate::proto::journal::rates_command::Kind;
 use crate::proto::v1::rates_service_server::RatesService;
@@ -23,6 +23,7 @@ use crate::proto::v1::{
     VoidRusfarFixingResponse,
 };
 use crate::rates::RepoTenor;
+use crate::runtime::Refusal;
 use crate::wire::rates::{forecast, key_rate, rusfar};
 use crate::wire::{read_date, read_list};
 
@@ -76,7 +77,7 @@ impl RatesService for Api {
     ) -> Reply<UpdateRateReferenceDataResponse> {
         let (origin, request) = command!("UpdateRateReferenceData", request)?;
         let outcome = self
-            .engine
+            .runtime
             .execute(origin, rates::command(Kind::UpdateReferenceData(request)))
             .await?;
         let reference_data = bodies!(outcome, RateReferenceData).next();
@@ -90,7 +91,7 @@ impl RatesService for Api {
         &self,
         _: Request<GetRateReferenceDataRequest>,
     ) -> Reply<GetRateReferenceDataResponse> {
-        let state = self.engine.current()?;
+        let state = self.runtime.current()?;
         let reference_data = Some(state.rates().reference_data().clone());
         Ok(Response::new(GetRateReferenceDataResponse {
             sequence: state.sequence(),
@@ -111,7 +112,7 @@ impl RatesService for Api {
     ) -> Reply<VoidRusfarFixingResponse> {
         let (origin, request) = command!("VoidRusfarFixing", request)?;
         let outcome = self
-            .engine
+            .runtime
             .execute(origin, rates::command(Kind::VoidRusfar(request)))
             .await?;
         let fixing = bodies!(outcome, RusfarFixing).next();
@@ -125,7 +126,7 @@ impl RatesService for Api {
         &self,
         _: Request<GetKeyRateProbabilitiesRequest>,
     ) -> Reply<GetKeyRateProbabilitiesResponse> {
-        let state = self.engine.current()?;
+        let state = self.runtime.current()?;
         let rule = "have not been published yet; they come at 11:30 of each trading day once the asset of the RUONIA futures is set (`clearing rates update --ruonia-asset`)";
         let latest = state
             .rates()
@@ -174,7 +175,7 @@ impl Api {
 
         let (state, after) = self
             .pager
-            .resume(self.engine.current()?, &request.page_token)?;
+            .resume(self.runtime.current()?, &request.page_token)?;
         let start = match after {
             "" => Bound::Included((first, RepoTenor::Overnight)),
             key => Bound::Excluded(read_key(key).ok_or_else(|| {

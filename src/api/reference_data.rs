@@ -7,8 +7,9 @@ use super::{Api, Reply, bodies, command};
 use crate::proto::journal::command::Kind;
 use crate::proto::v1::reference_data_service_server::ReferenceDataService;
 use crate::proto::v1::{
-    ApplyReferenceDataRequest, ApplyReferenceDataResponse, GetAssetRequest, GetAssetResponse,
-    GetMarketRequest, GetMarketResponse, ListAssetsRequest, ListAssetsResponse,
+    ApplyReferenceDataRequest, ApplyReferenceDataResponse, DelistRequest, DelistResponse,
+    GetAssetRequest, GetAssetResponse, GetMarketRequest, GetMarketResponse, ListAssetsRequest,
+    ListAssetsResponse,
 };
 
 #[tonic::async_trait]
@@ -19,7 +20,7 @@ impl ReferenceDataService for Api {
     ) -> Reply<ApplyReferenceDataResponse> {
         let (origin, request) = command!("ApplyReferenceData", request)?;
         let outcome = self
-            .engine
+            .runtime
             .execute(origin, Kind::ApplyReferenceData(request))
             .await?;
         let (market, calendar) = (
@@ -34,8 +35,18 @@ impl ReferenceDataService for Api {
         }))
     }
 
+    async fn delist(&self, request: Request<DelistRequest>) -> Reply<DelistResponse> {
+        let (origin, request) = command!("Delist", request)?;
+        let outcome = self.runtime.execute(origin, Kind::Delist(request)).await?;
+        let bounds = bodies!(outcome, Bounds).next();
+        Ok(Response::new(DelistResponse {
+            receipt: Some(outcome.receipt()),
+            bounds,
+        }))
+    }
+
     async fn get_asset(&self, request: Request<GetAssetRequest>) -> Reply<GetAssetResponse> {
-        let state = self.engine.current()?;
+        let state = self.runtime.current()?;
         let asset = state
             .asset("asset", &request.get_ref().asset)?
             .published_definition()
@@ -58,7 +69,7 @@ impl ReferenceDataService for Api {
         };
         let page = self
             .pager
-            .page(self.engine.current()?, &wanted, |_, asset| {
+            .page(self.runtime.current()?, &wanted, |_, asset| {
                 [asset.published_definition().clone()]
             })?;
         Ok(Response::new(ListAssetsResponse {
@@ -69,7 +80,7 @@ impl ReferenceDataService for Api {
     }
 
     async fn get_market(&self, _: Request<GetMarketRequest>) -> Reply<GetMarketResponse> {
-        let state = self.engine.current()?;
+        let state = self.runtime.current()?;
         Ok(Response::new(GetMarketResponse {
             sequence: state.sequence(),
             market: Some(state.market().clone()),

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, StatusExt};
 
-use crate::engine::Refusal;
 use crate::market::{Fault, FaultKind, Faults};
+use crate::runtime::Refusal;
 
 const DOMAIN: &str = "clearing.v1";
 /// A status travels in headers, of which stock clients accept 8 KiB. The details repeat the message and are sent in base 64.

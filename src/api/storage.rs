@@ -7,13 +7,13 @@ use tokio::sync::Semaphore;
 use tonic::{Request, Response, Status};
 
 use super::{Reply, blocking, caller_of};
-use crate::engine::{Engine, Refusal};
 use crate::market::Fault;
 use crate::proto::v1::storage_service_server::{StorageService, StorageServiceServer};
 use crate::proto::v1::{
     ArchiveRequest, ArchiveResponse, BackupRequest, BackupResponse, GetStorageRequest,
     GetStorageResponse, archive_request,
 };
+use crate::runtime::{Refusal, Runtime};
 use crate::store::{Keep, Store, StoreError};
 use crate::wire::read_time;
 
@@ -21,14 +21,14 @@ use crate::wire::read_time;
 const MAX_BACKUPS: usize = 4;
 
 pub(crate) struct Storage {
-    engine: Arc<Engine>,
+    runtime: Arc<Runtime>,
     store: Arc<Store>,
     backups: Arc<Semaphore>,
 }
 
-pub(crate) fn service(engine: &Arc<Engine>, store: &Arc<Store>) -> StorageServiceServer<Storage> {
+pub(crate) fn service(runtime: &Arc<Runtime>, store: &Arc<Store>) -> StorageServiceServer<Storage> {
     StorageServiceServer::new(Storage {
-        engine: Arc::clone(engine),
+        runtime: Arc::clone(runtime),
         store: Arc::clone(store),
         backups: Arc::new(Semaphore::new(MAX_BACKUPS)),
     })
@@ -50,7 +50,7 @@ impl StorageService for Storage {
         let permit = Arc::clone(&self.backups)
             .try_acquire_owned()
             .map_err(overloaded)?;
-        let (store, state) = (Arc::clone(&self.store), self.engine.state());
+        let (store, state) = (Arc::clone(&self.store), self.runtime.state());
         let sequence = state.sequence();
         let backup = blocking(move || store.backup(&state)).await??;
         let pieces = stream::try_unfold((backup, permit), move |(mut backup, permit)| async move {

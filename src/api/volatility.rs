@@ -6,7 +6,6 @@ use tonic::{Request, Response};
 
 use super::paging::PageRequest;
 use super::{Api, Reply, bodies, command, computing};
-use crate::engine::Outcome;
 use crate::proto::journal::volatility_command::Kind;
 use crate::proto::journal::{self, VolatilityCommand};
 use crate::proto::v1::volatility_service_server::VolatilityService;
@@ -16,6 +15,7 @@ use crate::proto::v1::{
     RefitCurvesRequest, RefitCurvesResponse, RefitResult, ReleaseCurveRequest,
     ReleaseCurveResponse, ValueCurveRequest, ValueCurveResponse,
 };
+use crate::runtime::Committed;
 
 #[tonic::async_trait]
 impl VolatilityService for Api {
@@ -25,7 +25,7 @@ impl VolatilityService for Api {
     ) -> Reply<ApplySeriesResponse> {
         let (origin, request) = command!("ApplySeries", request)?;
         let outcome = self
-            .engine
+            .runtime
             .execute(origin, volatility(Kind::ApplySeries(request)))
             .await?;
         Ok(Response::new(ApplySeriesResponse {
@@ -43,7 +43,7 @@ impl VolatilityService for Api {
         };
         let page = self
             .pager
-            .page(self.engine.current()?, &wanted, |_, asset| {
+            .page(self.runtime.current()?, &wanted, |_, asset| {
                 asset
                     .options()
                     .series()
@@ -63,7 +63,7 @@ impl VolatilityService for Api {
     ) -> Reply<RefitCurvesResponse> {
         let (origin, request) = command!("RefitCurves", request)?;
         let include_strikes = request.include_strikes;
-        let outcome = self.engine.refit(origin, request).await?;
+        let outcome = self.runtime.refit(origin, request).await?;
         let curves = bodies!(outcome, Curve)
             .map(|curve| trimmed(curve, include_strikes))
             .collect();
@@ -75,7 +75,7 @@ impl VolatilityService for Api {
     }
 
     async fn get_curve(&self, request: Request<GetCurveRequest>) -> Reply<GetCurveResponse> {
-        let state = self.engine.current()?;
+        let state = self.runtime.current()?;
         let (_, series) = state.series("series", &request.get_ref().series)?;
         Ok(Response::new(GetCurveResponse {
             sequence: state.sequence(),
@@ -94,24 +94,36 @@ impl VolatilityService for Api {
         };
         let page = self
             .pager
-            .page(self.engine.current()?, &wanted, |_, asset| {
-                asset
-                    .options()
-                    .series()
-                    .map(|series| trimmed(series.curve().clone(), request.include_strikes))
-                    .collect::<Vec<_>>()
+            .page(self.runtime.current()?, &wanted, |_, asset| {
+                let series = || asset.options().series();
+                let curves =
+                    series().map(|series| trimmed(series.curve().clone(), request.include_strikes));
+                let settled = series().filter(|_| request.include_settlements);
+                [ListCurvesResponse {
+                    curves: curves.collect(),
+                    settlements: settled
+                        .filter_map(|series| series.settlement().cloned())
+                        .collect(),
+                    ..Default::default()
+                }]
             })?;
+        let (mut curves, mut settlements) = (Vec::new(), Vec::new());
+        for of_asset in page.items {
+            curves.extend(of_asset.curves);
+            settlements.extend(of_asset.settlements);
+        }
         Ok(Response::new(ListCurvesResponse {
             sequence: page.state.sequence(),
-            curves: page.items,
+            curves,
+            settlements,
             next_page_token: page.next_token,
         }))
     }
 
     async fn value_curve(&self, request: Request<ValueCurveRequest>) -> Reply<ValueCurveResponse> {
-        let (engine, state) = (Arc::clone(&self.engine), self.engine.current()?);
+        let (runtime, state) = (Arc::clone(&self.runtime), self.runtime.current()?);
         let sequence = state.sequence();
-        let curve = computing(move || engine.value_curve(&state, request.get_ref())).await??;
+        let curve = computing(move || runtime.value_curve(&state, request.get_ref())).await??;
         Ok(Response::new(ValueCurveResponse {
             sequence,
             curve: Some(curve),
@@ -124,7 +136,7 @@ impl VolatilityService for Api {
     ) -> Reply<ReleaseCurveResponse> {
         let (origin, request) = command!("ReleaseCurve", request)?;
         let outcome = self
-            .engine
+            .runtime
             .execute(origin, volatility(Kind::ReleaseCurve(request)))
             .await?;
         let curve = bodies!(outcome, Curve).next();
@@ -139,7 +151,7 @@ fn volatility(kind: Kind) -> journal::command::Kind {
     journal::command::Kind::Volatility(VolatilityCommand { kind: Some(kind) })
 }
 
-fn results(outcome: &Outcome) -> Vec<RefitResult> {
+fn results(outcome: &Committed) -> Vec<RefitResult> {
     match outcome
         .record
         .command
@@ -148,7 +160,7 @@ fn results(outcome: &Outcome) -> Vec<RefitResult> {
     {
         Some(journal::command::Kind::Volatility(VolatilityCommand {
             kind: Some(Kind::Refit(refit)),
-        })) => refit.results.clone(),
+        })) if !outcome.record.is_held() => refit.results.clone(),
         _ => Vec::new(),
     }
 }

@@ -2,14 +2,15 @@
 
 use std::io::{self, Write};
 
-use super::client::{Client, call, pages};
+use super::client::{Client, call, pages, sender};
 use super::confirm::{Changes, outcome};
+use super::margin::own::{OwnMargins, Under, compare_margins};
 use super::output::TextTable;
 use super::view::{
     Clock, Documents, Reads, Reason, Subject, Writes, choice, count, ends, events, number, say,
 };
 use super::{Failure, json};
-use crate::files::market::text::{date, word};
+use crate::files::market::text::{Text, date, word};
 use crate::market::Fault;
 use crate::proto::v1::bounds_service_client::BoundsServiceClient;
 use crate::proto::v1::{self, Direction};
@@ -19,7 +20,7 @@ pub(super) const FUTURES_COLUMNS: &[&str] = &[
     "asset", "instrument", "session_date", "price", "lower", "upper", "num", "term_days", "spot", "risk_centre",
     "market_risk1_lower", "market_risk1_upper", "market_risk2_lower", "market_risk2_upper", "market_risk3_lower",
     "market_risk3_upper", "interest_risk_lower", "interest_risk_upper", "current_margin_rate1", "current_margin_rate2",
-    "current_margin_rate3", "risk_range",
+    "current_margin_rate3", "risk_range", "buy_margin", "sell_margin",
 ];
 /// A spread has the first of a future's columns, so one table can hold both.
 pub(super) const SPREAD_COLUMNS: &[&str] = FUTURES_COLUMNS.split_at(6).0;
@@ -27,6 +28,7 @@ pub(super) const SPREAD_COLUMNS: &[&str] = FUTURES_COLUMNS.split_at(6).0;
 #[derive(Debug, clap::Args)]
 #[command(
     after_help = "`lower` and `upper` are the price corridor; for a spread, `price` is the far leg's less the near leg's.
+`buy_margin` and `sell_margin` are the roubles that one contract needs.
 
 Examples:
   clearing bounds
@@ -46,32 +48,37 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
     let client = arguments.reads.connection.client()?;
-    let answer = read(&client, &subjects(&client, &arguments.codes)?)?;
+    let documents = Documents::reference_data(&client)?;
+    let (answer, margins) = read(&client, &documents, &documents.subjects(&arguments.codes)?)?;
+    let mut value = json::of(&answer);
+    value["margins"] = margins.json(&answer.bounds);
     let mut table = TextTable::new(FUTURES_COLUMNS);
     answer
         .bounds
         .iter()
-        .for_each(|asset| add_rows(&mut table, asset));
+        .for_each(|asset| add_rows(&mut table, asset, &margins));
     let clock = Clock::read(&client)?;
-    Ok(arguments
-        .reads
-        .format
-        .print_with(&json::of(&answer), &table, |out| {
-            if answer.bounds.is_empty() {
-                return say(
-                    out,
-                    "The server has no market yet; `clearing market apply` loads one.",
-                );
+    Ok(arguments.reads.format.print_with(&value, &table, |out| {
+        if answer.bounds.is_empty() {
+            return say(
+                out,
+                "The server has no market yet; `clearing market apply` loads one.",
+            );
+        }
+        for (index, asset) in answer.bounds.iter().enumerate() {
+            write!(out, "{}", if index == 0 { "" } else { "\n" })?;
+            write_asset(
+                out,
+                asset,
+                &margins,
+                if arguments.all_levels { 3 } else { 1 },
+            )?;
+            for halt in answer.halts.iter().filter(|halt| halt.asset == asset.asset) {
+                say(out, format!("Halted {}.", events::halt(halt, &clock)))?;
             }
-            for (index, asset) in answer.bounds.iter().enumerate() {
-                write!(out, "{}", if index == 0 { "" } else { "\n" })?;
-                write_asset(out, asset, if arguments.all_levels { 3 } else { 1 })?;
-                for halt in answer.halts.iter().filter(|halt| halt.asset == asset.asset) {
-                    say(out, format!("Halted {}.", events::halt(halt, &clock)))?;
-                }
-            }
-            Ok(())
-        })?)
+        }
+        Ok(())
+    })?)
 }
 
 /// What the codes name; with none, the market need not be read.
@@ -84,10 +91,11 @@ pub(super) fn subjects(client: &Client, codes: &[String]) -> Result<Vec<Subject>
 }
 
 /// The bounds of the subjects, or of the whole market if there are none.
-pub(super) fn read(
+fn read(
     client: &Client,
+    documents: &Documents,
     subjects: &[Subject],
-) -> Result<v1::ListBoundsResponse, Failure> {
+) -> Result<(v1::ListBoundsResponse, OwnMargins), Failure> {
     let request = v1::ListBoundsRequest {
         assets: Subject::assets_of(subjects),
         ..Default::default()
@@ -98,6 +106,7 @@ pub(super) fn read(
         all.bounds.extend(page.bounds);
         all.halts.extend(page.halts);
     }
+    let margins = OwnMargins::at(documents, Under::Current, &all.bounds);
     for asset in &mut all.bounds {
         asset
             .contracts
@@ -118,7 +127,7 @@ pub(super) fn read(
             .map(|entry| &entry.spread),
     );
     Subject::check_found(subjects, found)?;
-    Ok(all)
+    Ok((all, margins))
 }
 
 /// All the bounds of one asset.
@@ -133,7 +142,11 @@ pub(super) fn of_asset(client: &Client, asset: &str) -> Result<v1::AssetBounds, 
     .unwrap_or_default())
 }
 
-pub(super) fn futures_row(asset: &v1::AssetBounds, entry: &v1::ContractBounds) -> Vec<String> {
+pub(super) fn futures_row(
+    asset: &v1::AssetBounds,
+    entry: &v1::ContractBounds,
+    margins: &OwnMargins,
+) -> Vec<String> {
     let [lower, upper] = ends(entry.corridor.as_ref());
     let ranges = entry
         .market_risk
@@ -162,6 +175,7 @@ pub(super) fn futures_row(asset: &v1::AssetBounds, entry: &v1::ContractBounds) -
     exact
         .into_iter()
         .chain(models.map(|value| (value + 0.0).to_string()))
+        .chain(margins.of(&entry.contract))
         .collect()
 }
 
@@ -177,7 +191,12 @@ pub(super) fn spread_row(asset: &v1::AssetBounds, entry: &v1::SpreadBounds) -> V
     ]
 }
 
-fn write_asset(out: &mut dyn Write, asset: &v1::AssetBounds, levels: usize) -> io::Result<()> {
+fn write_asset(
+    out: &mut dyn Write,
+    asset: &v1::AssetBounds,
+    margins: &OwnMargins,
+    levels: usize,
+) -> io::Result<()> {
     let rates: Vec<_> = asset
         .current_margin_rates
         .iter()
@@ -214,7 +233,8 @@ fn write_asset(out: &mut dyn Write, asset: &v1::AssetBounds, levels: usize) -> i
         ["instrument", "price", "lower", "upper"]
             .map(str::to_owned)
             .into_iter()
-            .chain(risks),
+            .chain(risks)
+            .chain(["buy_margin", "sell_margin"].map(str::to_owned)),
     );
     for entry in &asset.contracts {
         // Two digits past the step show where a bound lies between steps.
@@ -239,7 +259,8 @@ fn write_asset(out: &mut dyn Write, asset: &v1::AssetBounds, levels: usize) -> i
         table.row(
             [entry.contract.clone(), price, lower, upper]
                 .into_iter()
-                .chain(models),
+                .chain(models)
+                .chain(margins.of(&entry.contract)),
         );
     }
     let decimals = asset
@@ -267,17 +288,16 @@ fn on_grid(price: &str, corridor: Option<&v1::PriceBounds>, decimals: usize) -> 
     })
 }
 
-/// Adds how the bounds would move.
-pub(super) fn compare(changes: &mut Changes, before: &v1::AssetBounds, after: &v1::AssetBounds) {
-    for [subject, field, old, new] in
-        events::bounds_facts(before).beside(&events::bounds_facts(after))
-    {
-        if field.starts_with("current_margin_rate") {
-            changes.set(subject, field, old, new);
-        } else {
-            changes.follows(subject, field, old, new);
-        }
-    }
+/// Adds how the bounds in `documents` would move, and the margins with them.
+pub(super) fn compare(
+    changes: &mut Changes,
+    documents: &Documents,
+    under: Under,
+    after: &v1::AssetBounds,
+) {
+    let before = documents.bounds_of(&after.asset).map(events::bounds_facts);
+    changes.compare(&before.unwrap_or_default(), &events::bounds_facts(after));
+    compare_margins(changes, documents, under, after);
 }
 
 #[derive(Debug, clap::Args)]
@@ -286,7 +306,8 @@ pub(super) fn compare(changes: &mut Changes, before: &v1::AssetBounds, after: &v
 
 Examples:
   clearing shift OIL up --reason 'the underlying has jumped'
-  clearing shift OIL-1/OIL-2 down --dry-run"
+  clearing shift OIL-1/OIL-2 down --dry-run
+  clearing shift OIL-1 up --to 94.5 --reason 'a gap of 15%'"
 )]
 pub(super) struct ShiftArguments {
     /// An asset, to shift all its futures, or a calendar spread as NEAR/FAR
@@ -294,6 +315,12 @@ pub(super) struct ShiftArguments {
     /// Which way
     #[arg(value_parser = choice::<Direction>(), ignore_case = true)]
     direction: Direction,
+    /// Make this many shifts under one halt
+    #[arg(long, value_name = "N")]
+    count: Option<u32>,
+    /// Shift until this price is inside the corridor: the nearest contract's, unless CODE names another
+    #[arg(long, value_name = "PRICE", conflicts_with = "count", allow_negative_numbers = true, value_parser = String::read)]
+    to: Option<String>,
     #[command(flatten)]
     reason: Reason,
     #[command(flatten)]
@@ -304,15 +331,16 @@ pub(super) fn shift(arguments: &ShiftArguments) -> Result<(), Failure> {
     let ShiftArguments {
         code,
         direction,
+        count,
+        to,
         reason,
         writes,
     } = arguments;
     let client = writes.connection.client()?;
-    let Subject {
-        asset,
-        instrument: spread,
-    } = Documents::reference_data(&client)?.subject(code)?;
-    if spread.is_some() && !code.contains('/') {
+    let documents = Documents::reference_data(&client)?;
+    let Subject { asset, instrument } = documents.subject(code)?;
+    let is_spread = code.contains('/');
+    if instrument.is_some() && !is_spread && to.is_none() {
         return Err(Fault::invalid(
             code,
             "",
@@ -323,32 +351,24 @@ pub(super) fn shift(arguments: &ShiftArguments) -> Result<(), Failure> {
     let request = v1::ShiftRequest {
         asset,
         direction: (*direction).into(),
-        spread,
+        spread: instrument.clone().filter(|_| is_spread),
+        contract: instrument.filter(|_| !is_spread),
+        count: *count,
+        to_price: to.clone(),
         reason: reason.text.clone(),
         ..Default::default()
     };
     let clock = Clock::read(&client)?;
-    let halted =
-        |halt: &v1::Halt| format!("{} until {}.", halt.asset, clock.show(halt.resume_time));
+    let halted = |halt: &v1::Halt| format!("{} {}.", halt.asset, events::halt(halt, &clock));
     let answer = writes.consent.carry_out(
-        |request_id, dry_run| {
-            call!(
-                client,
-                BoundsServiceClient::shift,
-                v1::ShiftRequest {
-                    request_id,
-                    dry_run,
-                    ..request.clone()
-                }
-            )
-        },
+        sender!(client, BoundsServiceClient::shift, request),
         |preview| {
             let mut changes = Changes::new(preview.receipt.as_ref());
-            compare(
-                &mut changes,
-                &of_asset(&client, &request.asset)?,
-                &preview.bounds.clone().unwrap_or_default(),
+            let (now, after) = (
+                Documents::with_bounds(&client)?,
+                preview.bounds.clone().unwrap_or_default(),
             );
+            compare(&mut changes, &now, Under::Current, &after);
             preview
                 .halts
                 .iter()
@@ -356,11 +376,12 @@ pub(super) fn shift(arguments: &ShiftArguments) -> Result<(), Failure> {
             Ok(changes)
         },
     )?;
+    let margins = OwnMargins::at(&documents, Under::Current, &answer.bounds);
     let mut table = TextTable::new(FUTURES_COLUMNS);
     answer
         .bounds
         .iter()
-        .for_each(|asset| add_rows(&mut table, asset));
+        .for_each(|asset| add_rows(&mut table, asset, &margins));
     let closing = outcome(
         answer.receipt.as_ref(),
         format!("Shifted {code} {}", word(direction)),
@@ -370,11 +391,11 @@ pub(super) fn shift(arguments: &ShiftArguments) -> Result<(), Failure> {
         .print_with(&json::of(&answer), &table, |out| say(out, closing))?)
 }
 
-fn add_rows(table: &mut TextTable, asset: &v1::AssetBounds) {
+fn add_rows(table: &mut TextTable, asset: &v1::AssetBounds, margins: &OwnMargins) {
     asset
         .contracts
         .iter()
-        .for_each(|entry| table.row(futures_row(asset, entry)));
+        .for_each(|entry| table.row(futures_row(asset, entry, margins)));
     asset
         .spreads
         .iter()

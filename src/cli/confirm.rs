@@ -9,12 +9,8 @@ use serde::Serialize;
 
 use super::Failure;
 use super::output::{TextTable, printable};
-use crate::proto::v1::Receipt;
-
-/// A number that grows or shrinks this many times over is called out.
-const UNUSUAL_FACTOR: f64 = 3.0;
-/// A fraction that grows this many times over may have been typed as a percentage.
-const PERCENTAGE_FACTOR: f64 = 20.0;
+use crate::files::market::facts::Facts;
+use crate::proto::v1::{Concern, Receipt};
 
 /// The options of a command that changes something; flatten it into its arguments.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -119,34 +115,31 @@ pub(super) struct Changes {
 }
 
 impl Changes {
-    /// Starts with the warnings of the dry run's receipt.
+    /// Starts with the concerns of the dry run's receipt.
     pub fn new(receipt: Option<&Receipt>) -> Self {
         let mut changes = Self::default();
         changes.warn_of(receipt);
         changes
     }
 
+    /// Takes a receipt's concerns, in place of any that were foreseen.
     pub fn warn_of(&mut self, receipt: Option<&Receipt>) {
-        let warnings = receipt.iter().flat_map(|receipt| &receipt.warnings);
-        self.warnings
-            .extend(warnings.map(|warning| match warning.asset.as_str() {
-                "" => warning.message.clone(),
-                asset => format!("{asset}: {}", warning.message),
-            }));
-    }
-
-    /// Adds a value that the operator chose, unless it stays the same, and calls it out if it moves far.
-    pub fn set(&mut self, subject: &str, field: &str, before: impl Display, after: impl Display) {
-        let (before, after) = (before.to_string(), after.to_string());
-        if let Some(remark) = remark_on_size(&before, &after) {
-            self.call_out(format!(
-                "{subject} {field} goes from {before} to {after}, {remark}"
-            ));
+        (self.warnings, self.unusual) = Default::default();
+        for receipt in receipt.iter() {
+            receipt
+                .concerns_or_warnings()
+                .for_each(|concern| self.add(&concern));
         }
-        self.follows(subject, field, before, after);
     }
 
-    /// Adds a value that follows from the change, unless it stays the same.
+    pub fn add(&mut self, concern: &Concern) {
+        match concern.is_serious() {
+            true => self.unusual.push(concern.sentence()),
+            false => self.warnings.push(concern.sentence()),
+        }
+    }
+
+    /// Adds a value, unless it stays the same.
     pub fn follows(
         &mut self,
         subject: &str,
@@ -166,32 +159,18 @@ impl Changes {
         }
     }
 
-    /// Calls out a fraction of 1 or more, which is most often a percentage.
-    pub fn check_fraction(&mut self, subject: &str, field: &str, value: &str) {
-        if let Some(fraction) = value.parse::<f64>().ok().filter(|value| value.abs() >= 1.0) {
-            let percent = fraction * 100.0;
-            self.call_out(format!(
-                "{subject} {field} is a fraction, so {value} means {percent:.0}%"
-            ));
+    /// Adds the values that differ, and says whether any does.
+    pub fn compare(&mut self, before: &Facts, after: &Facts) -> bool {
+        let known = self.differences.len();
+        for [subject, field, old, new] in before.beside(after) {
+            self.follows(subject, field, old, new);
         }
+        self.differences.len() > known
     }
 
     /// Adds a sentence under the table.
     pub fn note(&mut self, note: impl Into<String>) {
         self.notes.push(note.into());
-    }
-
-    /// Marks the change as unusual, for the given reason.
-    pub fn call_out(&mut self, reason: impl Into<String>) {
-        self.unusual.push(reason.into());
-    }
-
-    /// Calls out the warnings that hold `words`.
-    pub fn call_out_warnings(&mut self, words: &str) {
-        let grave = self
-            .warnings
-            .extract_if(.., |warning| warning.contains(words));
-        self.unusual.extend(grave);
     }
 
     /// Whether no value differs.
@@ -229,59 +208,14 @@ impl Changes {
     }
 }
 
-/// Says how far a number moves, if that is unusually far.
-pub(super) fn remark_on_size(before: &str, after: &str) -> Option<String> {
-    let (before, after) = (before.parse::<f64>().ok()?, after.parse::<f64>().ok()?);
-    let factor = (after / before).abs();
-    if before == 0.0 || !factor.is_finite() {
-        (after.abs() >= 1.0).then(|| "a long way from zero".to_owned())
-    } else if after == 0.0 {
-        Some("which is zero".to_owned())
-    } else if factor >= PERCENTAGE_FACTOR && before.abs() < 1.0 {
-        Some(format!(
-            "{factor:.0} times as much; if a percentage was meant, write it as a fraction"
-        ))
-    } else if factor >= UNUSUAL_FACTOR {
-        Some(format!("{factor:.1} times as much"))
-    } else {
-        (factor <= 1.0 / UNUSUAL_FACTOR).then(|| format!("{:.1} times less", 1.0 / factor))
-    }
-}
-
 /// The closing line of a change: `done` and its record, or that it was only tried.
 pub(super) fn outcome(receipt: Option<&Receipt>, done: impl Display) -> String {
     match receipt {
+        Some(Receipt {
+            proposal_id: Some(id),
+            ..
+        }) => format!("Not done yet: proposal {id} waits for `clearing override approve {id}`."),
         Some(receipt) if !receipt.dry_run => format!("{done} (record {}).", receipt.sequence),
         _ => "Dry run: nothing changed.".to_owned(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_a_large_move_of_a_number_is_remarked_on() {
-        for (before, after, expected) in [
-            (
-                "0.17",
-                "17",
-                Some("100 times as much; if a percentage was meant, write it as a fraction"),
-            ),
-            ("0.17", "0.017", Some("10.0 times less")),
-            ("0.17", "1.7", Some("10.0 times as much")),
-            ("0.17", "0", Some("which is zero")),
-            ("0.17", "0.25", None),
-            ("0", "16", Some("a long way from zero")),
-            ("0", "0.25", None),
-            ("", "17", None),
-            ("true", "false", None),
-        ] {
-            assert_eq!(
-                remark_on_size(before, after).as_deref(),
-                expected,
-                "{before} to {after}"
-            );
-        }
     }
 }

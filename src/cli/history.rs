@@ -7,7 +7,7 @@ use serde_json::Value as Json;
 use super::client::call;
 use super::confirm::Changes;
 use super::output::{TextTable, printable_json, write_facts};
-use super::view::{Clock, Documents, Moment, Reads, choice, count, events, remark, say};
+use super::view::{Clock, Moment, Reads, choice, count, events, remark, say};
 use super::{Failure, json};
 use crate::engine::kind;
 use crate::files::market::facts::{Facts, MARKET};
@@ -98,12 +98,17 @@ pub(super) fn run(command: &Command) -> Result<(), Failure> {
 
 fn show(arguments: &Show) -> Result<(), Failure> {
     let client = arguments.reads.connection.client()?;
-    Documents::reference_data(&client)?.check_assets(arguments.asset.as_slice())?;
     let clock = Clock::read(&client)?;
+    let at = clock.optional_instant(arguments.at)?;
+    if at.is_some_and(|at| clock.is_ahead(at)) {
+        remark(format!(
+            "warning: {} has not come yet; this is what stands now, and may change before then",
+            clock.show(at)
+        ));
+    }
     let request = v1::GetStateAsOfRequest {
         asset: arguments.asset.clone().unwrap_or_default(),
-        moment: clock
-            .optional_instant(arguments.at)?
+        moment: at
             .map(AsOf::Time)
             .or(arguments.sequence.map(AsOf::Sequence)),
         kinds: arguments.kind.iter().map(|&kind| kind.into()).collect(),
@@ -144,7 +149,6 @@ fn without_pending(mut event: v1::Event) -> v1::Event {
 
 fn audit(arguments: &Audit) -> Result<(), Failure> {
     let client = arguments.reads.connection.client()?;
-    Documents::reference_data(&client)?.check_assets(&arguments.assets)?;
     let clock = Clock::read(&client)?;
     let (start_time, end_time) = (
         clock.optional_instant(arguments.from)?,
@@ -280,6 +284,12 @@ fn write_record(out: &mut dyn Write, entries: &[AuditEntry], clock: &Clock) -> i
         ),
     )?;
     let mut changes = Changes::default();
+    add_entries(&mut changes, entries, clock);
+    changes.write(out)?;
+    writeln!(out)
+}
+
+pub(super) fn add_entries(changes: &mut Changes, entries: &[AuditEntry], clock: &Clock) {
     for entry in entries {
         // An asset's opening would fill the screen with values that `history show` has.
         if entry.before.is_none()
@@ -302,8 +312,6 @@ fn write_record(out: &mut dyn Write, entries: &[AuditEntry], clock: &Clock) -> i
             .beside(&after)
             .for_each(|[subject, field, old, new]| changes.follows(subject, field, old, new));
     }
-    changes.write(out)?;
-    writeln!(out)
 }
 
 fn record(sequence: u64, reads: &Reads) -> Result<(), Failure> {

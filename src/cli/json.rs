@@ -5,7 +5,7 @@
 //! absent field is `null`.
 
 use prost::Message;
-use prost_reflect::{DynamicMessage, EnumDescriptor, Kind, ReflectMessage, Value};
+use prost_reflect::{DynamicMessage, EnumDescriptor, Kind, MapKey, ReflectMessage, Value};
 use serde_json::Value as Json;
 
 use crate::wire::reflect;
@@ -93,7 +93,20 @@ fn value(content: &Value, kind: &Kind) -> Json {
         }
         Value::Message(message) => object(message),
         Value::List(entries) => entries.iter().map(|entry| value(entry, kind)).collect(),
-        Value::Map(_) => unreachable!("the API has no maps"),
+        Value::Map(entries) => {
+            let entry = |(key, entry): (&MapKey, _)| {
+                (
+                    key.as_str().unwrap_or_default().to_owned(),
+                    value(entry, kind),
+                )
+            };
+            Json::from_iter(
+                entries
+                    .iter()
+                    .map(entry)
+                    .collect::<std::collections::BTreeMap<_, _>>(),
+            )
+        }
     }
 }
 
@@ -145,11 +158,16 @@ mod tests {
     }
 
     #[test]
-    fn no_message_of_the_api_has_a_map() {
-        let pool = prost_reflect::DescriptorPool::decode(crate::proto::DESCRIPTORS).unwrap();
-        let mut ours = pool
-            .all_messages()
-            .filter(|message| message.package_name() == "clearing.v1");
-        assert!(!ours.any(|message| message.is_map_entry()));
+    fn a_map_is_an_object_in_the_order_of_its_keys() {
+        let values =
+            [("price", "90"), ("computed", "10.5")].map(|(key, value)| (key.into(), value.into()));
+        let concern = of(&v1::Concern {
+            values: values.into(),
+            ..Default::default()
+        });
+        assert_eq!(
+            concern["values"].to_string(),
+            r#"{"computed":"10.5","price":"90"}"#
+        );
     }
 }

@@ -1,5 +1,6 @@
 //! The `clearing` command line.
 
+mod backtest;
 mod bounds;
 mod client;
 mod confirm;
@@ -12,11 +13,15 @@ mod fit;
 mod history;
 mod instruments;
 mod json;
+mod margin;
 mod market;
+mod mend;
 mod output;
 mod overrides;
+mod past;
 mod progress;
 mod rates;
+mod replay;
 mod serve;
 mod session;
 mod status;
@@ -73,13 +78,17 @@ enum Command {
     Session(session::Command),
     /// Print price corridors and risk bounds
     Bounds(bounds::Arguments),
+    /// Print what portfolios need in margin and why, from a server or a day's publication
+    Margin(Box<margin::Arguments>),
     /// Say why a price or a bound is what it is
     #[command(subcommand)]
     Explain(explain::Command),
     /// Print whether instruments trade, and how close their quotes are to their bounds
     Instruments(instruments::Arguments),
-    /// Widen an asset's or a calendar spread's bounds by one shift
+    /// Widen an asset's or a calendar spread's bounds by one shift, or by several for a gap
     Shift(bounds::ShiftArguments),
+    #[command(flatten)]
+    Mend(mend::Command),
     /// Propose, approve and cancel risk rates and prices set by hand
     #[command(subcommand)]
     Override(overrides::Command),
@@ -101,6 +110,12 @@ enum Command {
     /// Rouble rates: RUSFAR, key-rate probabilities and forecasts
     #[command(subcommand)]
     Rates(rates::Command),
+    /// Run a recorded day of orders through the engine, with no server
+    Replay(replay::Arguments),
+    /// Send a recorded day of orders to a server
+    Feed(replay::feed::Arguments),
+    /// Test a margin rate on a history of daily prices, with no server
+    Backtest(backtest::Arguments),
     #[command(flatten)]
     Data(data::Command),
     /// Print a shell's script for completing commands and options
@@ -125,9 +140,11 @@ pub fn main() -> ExitCode {
         Command::Parameters(command) => market::parameters::run(command),
         Command::Session(command) => session::run(command),
         Command::Bounds(arguments) => bounds::run(&arguments),
+        Command::Margin(arguments) => margin::run(&arguments),
         Command::Explain(command) => explain::run(&command),
         Command::Instruments(arguments) => instruments::run(&arguments),
         Command::Shift(arguments) => bounds::shift(&arguments),
+        Command::Mend(command) => mend::run(&command),
         Command::Override(command) => overrides::run(command),
         Command::Recalculate(arguments) => overrides::recalculate(arguments),
         Command::History(command) => history::run(&command),
@@ -136,6 +153,9 @@ pub fn main() -> ExitCode {
         Command::Fit(command) => fit::run(command),
         Command::Curves(command) => curves::run(command),
         Command::Rates(command) => rates::run(command),
+        Command::Replay(arguments) => replay::run(&arguments),
+        Command::Feed(arguments) => replay::feed::run(&arguments),
+        Command::Backtest(arguments) => backtest::run(&arguments),
         Command::Data(command) => data::run(command),
         Command::Completions { shell } => print_completions(shell),
     };

@@ -5,17 +5,18 @@ use std::path::PathBuf;
 use jiff::civil::Date;
 use serde_json::json;
 
-use super::client::{Client, call};
+use super::client::{Client, call, sender};
 use super::confirm::{Changes, outcome};
+use super::margin::own::{Under, compare_margins};
 use super::output::TextTable;
 use super::view::{
-    Clock, Documents, Moment, Reads, Subject, Writes, choice, events, range, say, words,
+    Clock, Documents, Moment, Reads, Subject, Writes, choice, count, events, say, words,
 };
 use super::{Failure, json};
 use crate::files::market::samples;
 use crate::files::market::text::date;
 use crate::files::table::{Hints, parse_date};
-use crate::market::Fault;
+
 use crate::proto::v1::session_service_client::SessionServiceClient;
 use crate::proto::v1::{self, ManualPriceGround, StepKind};
 use crate::wire::write_date;
@@ -30,9 +31,14 @@ An underlying is spelled ASSET:SPOT.
 Examples:
   clearing session run --samples examples/market/samples.csv
   clearing session run --name evening --dry-run
-  clearing session run OIL --manual-price OIL-1=81.35 --ground final_settlement --yes"
+  clearing session run OIL --manual-price OIL-1=81.35 --ground final_settlement --yes
+  clearing session run BANK --manual-spot BANK=3030 --closes-day
+  clearing session run OIL --replace --samples corrected.csv --reason 'a sample was mistyped'"
     )]
     Run(Box<Run>),
+    /// Give samples ahead of a scheduled session
+    #[command(after_help = "Example:\n  clearing session supply fixings.csv --name evening")]
+    Supply(Supply),
     /// Print the latest settlement prices
     #[command(after_help = "Examples:\n  clearing session show\n  clearing session show OIL --csv")]
     Show {
@@ -70,9 +76,46 @@ pub(super) struct Run {
     /// The ground for the manual prices
     #[arg(long, value_parser = choice::<ManualPriceGround>(), requires = "manual_price")]
     ground: Option<ManualPriceGround>,
+    /// A Spot set by hand, in the futures' units; with access control on, use `clearing override spot` instead
+    #[arg(long, value_name = "ASSET=SPOT", value_parser = manual_spot)]
+    manual_spot: Vec<v1::ManualSpot>,
+    /// Let today's expiring contracts leave, and count terms from the next trading day [default: as the schedule says]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    closes_day: Option<bool>,
+    /// Run the assets' latest session again from the state before it, and repeat the shifts and overrides since
+    #[arg(long, requires_all = ["reason", "assets"], help_heading = "Replacement")]
+    replace: bool,
+    /// Why the session is replaced
+    #[arg(long, requires = "replace", help_heading = "Replacement")]
+    reason: Option<String>,
+    /// Also use the parameters and approved prices that wait for the next session
+    #[arg(long, requires = "replace", help_heading = "Replacement")]
+    use_pending: bool,
+    /// Leave out the manual prices and Spot that the session had
+    #[arg(long, requires = "replace", help_heading = "Replacement")]
+    drop_manual_values: bool,
     /// Keep the assets in clearing until this time
     #[arg(long, value_name = "TIME")]
     trading_start: Option<Moment>,
+    #[command(flatten)]
+    hints: Hints,
+    #[command(flatten)]
+    writes: Writes,
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Supply {
+    /// Samples, as for `session run`
+    file: PathBuf,
+    /// The session's date [default: the first that fits]
+    #[arg(long, value_parser = parse_date)]
+    date: Option<Date>,
+    /// The session's name [default: the next]
+    #[arg(long)]
+    name: Option<String>,
+    /// Where the samples come from, for the audit trail
+    #[arg(long, default_value = "")]
+    reason: String,
     #[command(flatten)]
     hints: Hints,
     #[command(flatten)]
@@ -88,9 +131,18 @@ fn manual_price(text: &str) -> Result<v1::ManualPrice, &'static str> {
     })
 }
 
+fn manual_spot(text: &str) -> Result<v1::ManualSpot, &'static str> {
+    let (asset, spot) = text.split_once('=').ok_or("must be ASSET=SPOT")?;
+    Ok(v1::ManualSpot {
+        asset: asset.to_owned(),
+        spot: spot.replace(',', "."),
+    })
+}
+
 pub(super) fn run(command: Command) -> Result<(), Failure> {
     match command {
         Command::Run(arguments) => run_session(&arguments),
+        Command::Supply(arguments) => supply(&arguments),
         Command::Show { codes, reads } => show(&codes, &reads),
     }
 }
@@ -105,18 +157,8 @@ fn run_session(arguments: &Run) -> Result<(), Failure> {
     let documents = Documents::with_bounds(&client)?;
     let request = request(arguments, &client, &documents)?;
     let answer = consent.carry_out(
-        |request_id, dry_run| {
-            call!(
-                client,
-                SessionServiceClient::run_session,
-                v1::RunSessionRequest {
-                    request_id,
-                    dry_run,
-                    ..request.clone()
-                }
-            )
-        },
-        |preview| Ok(describe(preview, &documents)),
+        sender!(client, SessionServiceClient::run_session, request),
+        |preview| Ok(describe(preview, arguments.use_pending, &documents)),
     )?;
     let table = prices(&answer.settlements);
     let report = answer
@@ -131,6 +173,41 @@ fn run_session(arguments: &Run) -> Result<(), Failure> {
             outcome(answer.receipt.as_ref(), format!("Session of {report}")),
         )
     })?)
+}
+
+fn supply(arguments: &Supply) -> Result<(), Failure> {
+    let client = arguments.writes.connection.client()?;
+    let assets = Documents::reference_data(&client)?.next().assets;
+    let request = v1::SupplySamplesRequest {
+        date: arguments.date.map(write_date),
+        session: arguments.name.clone(),
+        samples: samples::read(&arguments.file, &arguments.hints, &assets)?,
+        reason: arguments.reason.clone(),
+        ..Default::default()
+    };
+    let of_assets = count(request.samples.len(), "asset");
+    let what = |answer: &v1::SupplySamplesResponse| {
+        format!(
+            "Samples of {of_assets} for the {} session of {}",
+            answer.session,
+            date(answer.date)
+        )
+    };
+    let answer = arguments.writes.consent.carry_out(
+        sender!(client, SessionServiceClient::supply_samples, request),
+        |preview| {
+            let mut changes = Changes::new(preview.receipt.as_ref());
+            changes.note(what(preview) + ".");
+            Ok(changes)
+        },
+    )?;
+    let mut table = TextTable::new(["date", "session"]);
+    table.row([&date(answer.date), &answer.session]);
+    let done = outcome(answer.receipt.as_ref(), what(&answer) + " are kept");
+    Ok(arguments
+        .writes
+        .format
+        .print_with(&json::of(&answer), &table, |out| say(out, &done))?)
 }
 
 fn request(
@@ -175,39 +252,51 @@ fn request(
                 ..manual.clone()
             })
             .collect(),
+        manual_spots: arguments.manual_spot.clone(),
+        closes_day: arguments.closes_day,
+        replace: arguments
+            .reason
+            .clone()
+            .filter(|_| arguments.replace)
+            .map(|reason| v1::Replacement {
+                reason,
+                use_pending: arguments.use_pending,
+                drop_manual_values: arguments.drop_manual_values,
+            }),
         skip_faulty_assets: arguments.skip_faulty_assets,
         trading_start_time: Clock::read(client)?.optional_instant(arguments.trading_start)?,
         ..Default::default()
     })
 }
 
-fn describe(preview: &v1::RunSessionResponse, before: &Documents) -> Changes {
+fn describe(preview: &v1::RunSessionResponse, takes_pending: bool, before: &Documents) -> Changes {
     let mut changes = Changes::new(preview.receipt.as_ref());
-    changes.call_out_warnings("there are no samples");
-    for settlement in &preview.settlements {
-        before.add_pending(&mut changes, &settlement.asset);
-        let bounds = before.bounds_of(&settlement.asset);
+    for (settlement, after) in preview.settlements.iter().zip(&preview.bounds) {
+        if settlement.correction.is_none() || takes_pending {
+            before.add_pending(&mut changes, &settlement.asset);
+        }
         for price in &settlement.prices {
+            let standing = before.bounds_of(&settlement.asset).and_then(|bounds| {
+                bounds
+                    .contracts
+                    .iter()
+                    .find(|entry| entry.contract == price.contract)
+            });
             changes.follows(
                 &price.contract,
                 "price",
-                &price.previous_price,
+                standing.map_or(&price.previous_price, |entry| &entry.settlement_price),
                 &price.price,
             );
-            if price.manual_ground.is_some() {
-                check_manual_price(&mut changes, bounds, &price.contract, &price.price);
-            } else if price
-                .explanation
-                .iter()
-                .flat_map(|all| &all.steps)
-                .any(|step| step.kind() == StepKind::HeldToRiskBounds)
-            {
-                changes.call_out(format!(
-                    "{} would leave its level-1 risk bounds, and is held at {}",
-                    price.contract, price.price
-                ));
+        }
+        let [old, new] = [before.bounds_of(&after.asset), Some(after)]
+            .map(|side| side.map(events::bounds_facts).unwrap_or_default());
+        for [subject, field, old, new] in old.beside(&new) {
+            if matches!(field, "spot" | "corridor") {
+                changes.follows(subject, field, old, new);
             }
         }
+        compare_margins(&mut changes, before, Under::Pending, after);
         if !settlement.expired_contracts.is_empty() {
             changes.note(format!(
                 "Expired, and leaving {}: {}.",
@@ -216,49 +305,24 @@ fn describe(preview: &v1::RunSessionResponse, before: &Documents) -> Changes {
             ));
         }
     }
+    if preview
+        .settlements
+        .iter()
+        .any(|settlement| settlement.closes_day)
+    {
+        changes.note("It closes the day: contracts whose last trading day it is leave, and terms count from the next one.");
+    }
     let report = preview.report.clone().unwrap_or_default();
-    for v1::Fault {
-        asset,
-        field,
-        value,
-        rule,
-    } in &report.faults
-    {
-        changes.call_out(format!(
-            "{asset} is skipped: {}",
-            Fault::invalid(field, value, rule)
-        ));
-    }
-    changes.note(format!(
-        "This is the session of {}; it resets the bounds, with their shifts and overrides.",
-        date(report.date)
-    ));
-    changes
-}
-
-/// A manual price is held to no bounds, so one outside them is called out.
-pub(super) fn check_manual_price(
-    changes: &mut Changes,
-    bounds: Option<&v1::AssetBounds>,
-    contract: &str,
-    price: &str,
-) {
-    let entry = bounds.and_then(|bounds| {
-        bounds
-            .contracts
-            .iter()
-            .find(|entry| entry.contract == contract)
+    let date = date(report.date);
+    changes.note(match report.correction {
+        Some(_) => format!(
+            "This replaces the session of {date}; the shifts and overrides since are repeated, and an asset that is trading halts."
+        ),
+        None => format!(
+            "This is the session of {date}; it resets the bounds, with their shifts and overrides."
+        ),
     });
-    if let Some(&risk) = entry.and_then(|entry| entry.market_risk.first())
-        && price
-            .parse()
-            .is_ok_and(|price: f64| price < risk.lower || price > risk.upper)
-    {
-        changes.call_out(format!(
-            "{contract} at {price} is outside its level-1 risk bounds, {}",
-            range(risk)
-        ));
-    }
+    changes
 }
 
 fn prices(settlements: &[v1::Settlement]) -> TextTable {
@@ -322,7 +386,20 @@ fn show(codes: &[String], reads: &Reads) -> Result<(), Failure> {
         &[v1::EventKind::Settlement, v1::EventKind::Session],
     )?;
     let subjects = documents.subjects(codes)?;
+    let expired: Vec<_> = codes
+        .iter()
+        .filter_map(|code| documents.final_settlement(code))
+        .cloned()
+        .collect();
     let mut settlements = documents.settlements;
+    for settlement in &mut settlements {
+        settlement.prices.retain(|price| {
+            expired
+                .iter()
+                .all(|last| last.prices[0].contract != price.contract)
+        });
+    }
+    settlements.extend(expired);
     for settlement in &mut settlements {
         settlement
             .prices

@@ -11,8 +11,12 @@ use super::view::{Clock, Moment, Reads, events};
 use super::{Failure, json};
 use crate::files::market::text::word;
 use crate::proto::v1::admin_service_client::AdminServiceClient;
+use crate::proto::v1::clock_service_client::ClockServiceClient;
 use crate::proto::v1::session_service_client::SessionServiceClient;
-use crate::proto::v1::{AdvanceClockRequest, GetLatestSessionRequest, GetStatusRequest};
+use crate::proto::v1::{
+    AcceptClockRequest, AdvanceClockRequest, GetLatestSessionRequest, GetStatusRequest,
+};
+use crate::runtime::in_words;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "The exit code is 4 if the server is not ready.
@@ -98,6 +102,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
                 .as_ref()
                 .map(|missed| ("missed_session", events::missed_session(missed))),
         );
+        facts.extend(
+            latest
+                .outlook
+                .as_ref()
+                .map(|outlook| ("failing_session", events::session_outlook(outlook))),
+        );
+        value["session_outlook"] = json!(latest.outlook.as_ref().map(json::of));
         value["latest_session"] = json!(latest.report.as_ref().map(json::of));
         value["missed_session"] = json!(latest.missed.as_ref().map(json::of));
     }
@@ -127,11 +138,59 @@ pub(super) enum ClockCommand {
         #[command(flatten)]
         connection: Connection,
     },
+    /// Take a server's system clock as right, after it has jumped
+    #[command(after_help = "It acts on one server, so name just one.
+
+Examples:
+  clearing clock accept --dry-run
+  clearing clock accept --server clearing-1.example:50051")]
+    Accept {
+        /// Only show the time and the jump
+        #[arg(long)]
+        dry_run: bool,
+        #[command(flatten)]
+        connection: Connection,
+    },
 }
 
-pub(super) fn run_clock(
-    ClockCommand::Advance { time, connection }: &ClockCommand,
-) -> Result<(), Failure> {
+pub(super) fn run_clock(command: &ClockCommand) -> Result<(), Failure> {
+    match command {
+        ClockCommand::Advance { time, connection } => advance(time, connection),
+        ClockCommand::Accept {
+            dry_run,
+            connection,
+        } => accept(*dry_run, connection),
+    }
+}
+
+fn accept(dry_run: bool, connection: &Connection) -> Result<(), Failure> {
+    let client = connection.client()?;
+    let request = AcceptClockRequest { dry_run };
+    let answer = call!(client, ClockServiceClient::accept_clock, request)?;
+    let jump = answer.jump.map_or("has not jumped".to_owned(), |jump| {
+        let way = if jump.seconds < 0 || jump.nanos < 0 {
+            "back"
+        } else {
+            "ahead"
+        };
+        let length = in_words(jiff::SignedDuration::new(jump.seconds, jump.nanos));
+        format!("has jumped {way} by {length}")
+    });
+    let mut time = answer.time.unwrap_or_default();
+    time.nanos = 0;
+    let outcome = if dry_run {
+        "Nothing was changed."
+    } else {
+        "It is accepted."
+    };
+    let server = client.address();
+    Ok(writeln!(
+        io::stdout(),
+        "The clock of {server} says {time}, and {jump}. {outcome}"
+    )?)
+}
+
+fn advance(time: &Moment, connection: &Connection) -> Result<(), Failure> {
     let client = connection.client()?;
     let clock = Clock::read(&client)?;
     let time = Some(clock.instant(*time)?);

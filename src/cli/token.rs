@@ -28,6 +28,9 @@ pub(super) struct Arguments {
         value_delimiter = ','
     )]
     roles: Vec<Role>,
+    /// When the token stops working, such as 2027-03-01T00:00:00Z [default: never]
+    #[arg(long, value_name = "TIME")]
+    expires: Option<jiff::Timestamp>,
     /// Add the caller to this file, and print only the token
     #[arg(long, value_name = "FILE")]
     callers_file: Option<PathBuf>,
@@ -40,6 +43,7 @@ pub(super) fn run(arguments: Arguments) -> Result<(), Failure> {
         name: arguments.name,
         roles: arguments.roles,
         token_hashes: vec![TokenHash::of(&token)],
+        tokens_expire: arguments.expires,
         certificate_names: Vec::new(),
     };
     entry.check()?;

@@ -13,6 +13,7 @@ use crate::engine::kind;
 use crate::files::market::text::word;
 use crate::files::table::write_csv;
 use crate::proto::v1::event_service_client::EventServiceClient;
+use crate::proto::v1::subscribe_response::Notice;
 use crate::proto::v1::{self, EventKind};
 
 #[derive(Debug, clap::Args)]
@@ -38,6 +39,9 @@ pub(super) struct Arguments {
     /// Start with the present state
     #[arg(long, conflicts_with = "after")]
     snapshot: bool,
+    /// Also say on standard error when it has caught up, the market opens or closes, or a feed is lost
+    #[arg(long)]
+    notices: bool,
     /// Stop after this many events
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     count: Option<u64>,
@@ -55,6 +59,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
             .then(|| arguments.after.unwrap_or(documents.sequence)),
         assets: arguments.assets.clone(),
         kinds: arguments.kind.iter().map(|&kind| kind.into()).collect(),
+        with_notices: true,
+        after_chain_hash: String::new(),
     };
     if format.csv {
         write_csv(
@@ -91,11 +97,32 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
                     return Ok(());
                 }
             }
+            if let Some(words) = part.notice.and_then(in_words).filter(|_| arguments.notices) {
+                remark(format!("{}  {words}", clock.show(part.time)));
+            }
             request.after_sequence = Some(part.sequence);
+            request.after_chain_hash = part.chain_hash;
         };
         remark(format!("Resuming, with nothing lost: {broken}"));
         client.pause();
     }
+}
+
+fn in_words(notice: Notice) -> Option<String> {
+    Some(match notice {
+        Notice::Heartbeat(_) => return None,
+        Notice::CaughtUp(_) => "Caught up.".to_owned(),
+        Notice::MarketState(state) => {
+            format!(
+                "The market is {}.",
+                word(v1::TradingState::try_from(state).ok()?)
+            )
+        }
+        Notice::Feed(feed) => {
+            let state = if feed.trusted { "trusted" } else { "down" };
+            format!("The {} feed is {state}.", word(feed.segment()))
+        }
+    })
 }
 
 fn print(

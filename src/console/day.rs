@@ -1,6 +1,7 @@
 //! Today's shifts, overrides and recalculations. A session clears them from the bounds, so they are
 //! read from the audit trail: each record once, for all browsers.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use jiff::Timestamp;
@@ -176,13 +177,11 @@ impl Day {
         let sessions = calendar
             .sessions_after(self.start)
             .take_while(|slot| slot.date == today);
-        let hours = calendar
-            .schedule
-            .as_ref()
-            .map_or([Time::MIN, Time::MAX], |schedule| {
-                [schedule.open(), schedule.close()]
-            });
-        let [open, close] = hours.map(|time| calendar.instant(today, time));
+        let whole_day = || calendar.instant(today, Time::MIN)..calendar.instant(today, Time::MAX);
+        let Range {
+            start: open,
+            end: close,
+        } = calendar.hours_on(today).unwrap_or_else(whole_day);
         json!({
             "startTime": self.start,
             "openTime": open,

@@ -3,15 +3,18 @@
 //! A page asks for its view once a second. A view is one state of the market, made of the API's own
 //! messages. Access control belongs to the server that mounts this router.
 
+mod concerns;
 mod day;
+mod margin;
 mod views;
 
 use std::sync::Arc;
 
+use axum::body::Bytes;
 use axum::extract::{Query, State};
 use axum::middleware::map_response;
 use axum::response::{IntoResponse, Response};
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Extension, Router};
 use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY};
 use http::{HeaderValue, StatusCode};
@@ -22,12 +25,13 @@ use tonic::{Code, Request, Status};
 use self::day::DayLog;
 use self::views::Scene;
 use crate::api::{Api, computing};
-use crate::engine::{Caller, Engine};
+use crate::engine::Caller;
 use crate::market::Fault;
 use crate::plot;
 use crate::proto::v1::GetStatusRequest;
 use crate::proto::v1::admin_service_server::AdminService;
 use crate::proto::v1::history_service_server::HistoryService;
+use crate::runtime::Runtime;
 
 /// Nothing is loaded from elsewhere, nothing inline runs, and no string can be parsed as markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
@@ -48,24 +52,30 @@ macro_rules! files {
 const FILES: &[(&str, &str, &str)] = &files![
     "icon.svg": SVG,
     "charts.css": CSS,
+    "margin.css": CSS,
     "page.css": CSS,
+    "table.css": CSS,
     "asset.js": SCRIPT,
+    "choices.js": SCRIPT,
+    "concerns.js": SCRIPT,
     "dom.js": SCRIPT,
     "explanation.js": SCRIPT,
     "format.js": SCRIPT,
     "main.js": SCRIPT,
+    "margin.js": SCRIPT,
     "market.js": SCRIPT,
     "parts.js": SCRIPT,
     "proposals.js": SCRIPT,
     "rates.js": SCRIPT,
     "status.js": SCRIPT,
+    "table.js": SCRIPT,
     "term-structure.js": SCRIPT,
     "time-line.js": SCRIPT,
     "volatility.js": SCRIPT,
 ];
 
 struct Console {
-    engine: Arc<Engine>,
+    runtime: Arc<Runtime>,
     api: Api,
     day_log: DayLog,
 }
@@ -74,10 +84,10 @@ type Shared = State<Arc<Console>>;
 type Answer = Result<Response, Problem>;
 
 /// The console's routes. Each request must carry its [`Caller`].
-pub(crate) fn router(engine: &Arc<Engine>, history: Arc<dyn HistoryService>) -> Router {
+pub(crate) fn router(runtime: &Arc<Runtime>, history: Arc<dyn HistoryService>) -> Router {
     let console = Console {
-        engine: Arc::clone(engine),
-        api: Api::new(engine),
+        runtime: Arc::clone(runtime),
+        api: Api::new(runtime),
         day_log: DayLog::new(history),
     };
     let page = ("/", HTML, include_str!("web/index.html"));
@@ -95,6 +105,7 @@ pub(crate) fn router(engine: &Arc<Engine>, history: Arc<dyn HistoryService>) -> 
         .route("/console/views/asset", get(asset))
         .route("/console/views/volatility", get(volatility))
         .route("/console/views/rates", get(rates))
+        .route("/console/views/margin", post(margin))
         .route("/console/smile.svg", get(smile))
         .layer(map_response(restrict))
         .with_state(Arc::new(console))
@@ -137,6 +148,17 @@ async fn rates(State(console): Shared, Extension(caller): Extension<Caller>) -> 
         .await
 }
 
+/// It is a POST only to keep positions out of addresses and logs; it changes nothing.
+async fn margin(
+    State(console): Shared,
+    Extension(caller): Extension<Caller>,
+    Query(choices): Query<margin::Choices>,
+    pasted: Bytes,
+) -> Answer {
+    let view = move |scene: &Scene| Ok(scene.margin(&choices, &pasted));
+    console.show(caller, console.scene()?, view).await
+}
+
 async fn smile(State(console): Shared, Query(subject): Query<Subject>) -> Answer {
     let state = console.scene()?.state;
     let draw = move || Ok(plot::smile(state.series("code", &subject.code)?.1.curve()));
@@ -146,9 +168,9 @@ async fn smile(State(console): Shared, Query(subject): Query<Subject>) -> Answer
 impl Console {
     fn scene(&self) -> Result<Scene, Status> {
         Ok(Scene {
-            state: self.engine.current()?,
-            now: self.engine.now(),
-            engine: Arc::clone(&self.engine),
+            state: self.runtime.current()?,
+            now: self.runtime.now(),
+            runtime: Arc::clone(&self.runtime),
         })
     }
 

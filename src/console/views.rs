@@ -7,10 +7,14 @@ use prost::Message;
 use prost_reflect::SerializeOptions;
 use serde_json::{Value, json};
 
+use super::concerns;
 use super::day::Day;
-use crate::engine::{AssetState, Caller, Engine, State};
+use crate::engine::{AssetState, Caller, State};
+use crate::margin::future_margins;
 use crate::market::Fault;
 use crate::proto::v1::{self, AssetStatus, InstrumentStatus, PriceBounds, StepKind};
+use crate::runtime::Runtime;
+use crate::wire::margin::write_future_margins;
 use crate::wire::{describe_step, reflect, write_time};
 
 /// Fixings that the rates page lists: a month of six tenors.
@@ -18,7 +22,7 @@ const MAX_FIXINGS: usize = 132;
 
 /// One state of the market, at one moment.
 pub(super) struct Scene {
-    pub(super) engine: Arc<Engine>,
+    pub(super) runtime: Arc<Runtime>,
     pub(super) state: Arc<State>,
     pub(super) now: Timestamp,
 }
@@ -52,15 +56,23 @@ impl Scene {
             .state
             .assets()
             .map(|asset| row(asset, &self.status(asset)));
-        json!({"assets": rows.collect::<Value>(), "feeds": self.feeds(), "day": day.to_json(self, None)})
+        let standing = self.state.assets().filter_map(|asset| asset.concerns());
+        let concerns = concerns::ranked(standing.chain(self.state.concerns("")));
+        json!({"concerns": concerns, "assets": rows.collect::<Value>(), "heldCommands": self.held_commands(None), "feeds": self.feeds(), "day": day.to_json(self, None)})
     }
 
     pub(super) fn asset(&self, code: &str, day: &Day) -> Result<Value, Fault> {
         let asset = self.state.asset("asset", code)?;
-        let status = self.status(asset);
+        let (status, margins) = (
+            self.status(asset),
+            future_margins(asset.definition(), asset.bounds()),
+        );
         Ok(json!({
             "row": row(asset, &status),
+            "concerns": concerns::ranked(asset.concerns().into_iter()),
+            "heldCommands": self.held_commands(Some(code)),
             "bounds": json_of(asset.published_bounds()),
+            "margins": margins.iter().flatten().map(|own| json_of(&write_future_margins(own))).collect::<Value>(),
             "instruments": instruments(asset, &status).map(Instrument::to_json).collect::<Value>(),
             "settlement": asset.settlement().map(json_of),
             "stepWordings": step_wordings(),
@@ -87,12 +99,22 @@ impl Scene {
         })
     }
 
+    /// The commands that strict mode holds, or those of them that would change one asset.
+    fn held_commands(&self, code: Option<&str>) -> Value {
+        let changes_asset = |held: &&v1::Proposal| {
+            let mut assets = held.held_command().into_iter().flat_map(|it| &it.assets);
+            code.is_none_or(|code| assets.any(|asset| asset == code))
+        };
+        let held = self.state.proposals_of("").filter(changes_asset);
+        held.map(listed).collect()
+    }
+
     fn status(&self, asset: &AssetState) -> AssetStatus {
-        self.engine.asset_status(&self.state, asset, self.now)
+        self.runtime.asset_status(&self.state, asset, self.now)
     }
 
     fn feeds(&self) -> Value {
-        self.engine.feed_statuses().iter().map(json_of).collect()
+        self.runtime.feed_statuses().iter().map(json_of).collect()
     }
 }
 
@@ -108,13 +130,21 @@ fn row(asset: &AssetState, status: &AssetStatus) -> Value {
         "code": bounds.asset,
         "contracts": bounds.contracts.iter().map(|entry| entry.contract.as_str()).collect::<Value>(),
         "state": status.state().as_str_name(),
+        "concerns": concerns::counted(asset.concerns()),
         "halt": asset.halt().map(json_of),
         "nearest": nearest.map(Instrument::to_json),
         "marginRate": bounds.current_margin_rates.first(),
         "futuresShifts": {"used": bounds.futures_shift_count, "cap": parameters.futures_shifts.max_shifts},
         "spreadShifts": {"used": bounds.spread_shift_count, "cap": parameters.spread_shifts.max_shifts},
         "hasPendingParameters": asset.pending_definition().is_some(),
-        "proposals": asset.proposals().map(|proposal| json_of(&v1::Proposal { bounds: None, ..proposal.clone() })).collect::<Value>(),
+        "proposals": asset.proposals().map(listed).collect::<Value>(),
+    })
+}
+
+fn listed(proposal: &v1::Proposal) -> Value {
+    json_of(&v1::Proposal {
+        bounds: None,
+        ..proposal.without_inputs()
     })
 }
 

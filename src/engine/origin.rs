@@ -35,6 +35,10 @@ pub(crate) struct Origin {
     pub(crate) request_id: String,
     pub(crate) request_hash: Vec<u8>,
     pub(crate) dry_run: bool,
+    /// Whether the caller would rather be refused than raise a serious concern.
+    pub(crate) refuses_serious_concerns: bool,
+    /// Whether the server that took it asks for a second operator.
+    pub(crate) is_strict: bool,
 }
 
 impl Origin {
@@ -72,10 +76,13 @@ impl Origin {
             request_id: request_id.to_owned(),
             request_hash,
             dry_run,
+            refuses_serious_concerns: false,
+            is_strict: false,
         })
     }
 
-    pub(super) fn engine() -> Self {
+    /// Of what the engine does unasked.
+    pub(crate) fn engine() -> Self {
         let caller = Caller {
             name: Caller::ENGINE.to_owned(),
             is_authenticated: false,
@@ -85,6 +92,8 @@ impl Origin {
             request_id: String::new(),
             request_hash: Vec::new(),
             dry_run: false,
+            refuses_serious_concerns: false,
+            is_strict: false,
         }
     }
 }

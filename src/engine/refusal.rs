@@ -1,6 +1,5 @@
-//! The ways in which the engine says no.
+//! The ways in which the engine, or what runs it, says no.
 
-use super::LogError;
 use crate::market::{Fault, Faults};
 
 /// Why a call was not carried out.
@@ -37,17 +36,5 @@ impl Refusal {
 impl From<Fault> for Refusal {
     fn from(fault: Fault) -> Self {
         Self::Faults(fault.into())
-    }
-}
-
-impl From<LogError> for Refusal {
-    fn from(error: LogError) -> Self {
-        match error {
-            LogError::Failed(cause) => Self::Unavailable(format!("storage has failed: {cause}")),
-            LogError::NotLeader(cause) => Self::Unavailable(format!(
-                "this replica no longer leads: {cause}; retry with the same request_id"
-            )),
-            LogError::Archived { first_sequence } => Self::Archived { first_sequence },
-        }
     }
 }

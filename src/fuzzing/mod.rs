@@ -2,13 +2,12 @@
 //!
 //! A target may refuse its input. It must not panic, hang or run out of memory.
 
+pub(crate) mod order_logs;
 mod tables;
 #[cfg(test)]
 mod tests;
 
-use std::path::{Path, PathBuf};
-
-use crate::store::fuzzing as store;
+use crate::store::fuzzing::{self as store, in_repository, with_scratch};
 
 /// A group of parsers.
 pub struct Target {
@@ -21,7 +20,7 @@ pub struct Target {
 }
 
 /// Every target.
-pub const TARGETS: [Target; 3] = [
+pub const TARGETS: [Target; 5] = [
     Target {
         name: "journal",
         seeds: store::framed_seeds,
@@ -37,16 +36,14 @@ pub const TARGETS: [Target; 3] = [
         seeds: tables::seeds,
         read: tables::read,
     },
+    Target {
+        name: "order-log",
+        seeds: order_logs::csv_seeds,
+        read: order_logs::read,
+    },
+    Target {
+        name: "qscalp",
+        seeds: order_logs::qscalp_seeds,
+        read: order_logs::read,
+    },
 ];
-
-pub(crate) fn in_repository(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
-}
-
-/// Lends this thread's temporary folder to a reader that takes a path.
-pub(crate) fn with_scratch<T>(read: impl FnOnce(&Path) -> T) -> T {
-    thread_local! {
-        static SCRATCH: tempfile::TempDir = tempfile::tempdir().expect("a temporary folder can be made");
-    }
-    SCRATCH.with(|scratch| read(scratch.path()))
-}

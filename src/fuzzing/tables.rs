@@ -5,16 +5,22 @@ use std::path::Path;
 
 use clap::Parser;
 use jiff::civil::{Date, date};
+use rust_decimal::Decimal;
 
 use super::{in_repository, with_scratch};
+use crate::backtest::{Rate, Rates, Verdict};
+use crate::files::margin::{Accounts, read_publication};
 use crate::files::market::{self, Market};
+use crate::files::rates::{RateFiles, RepoFiles};
 use crate::files::table::Hints;
-use crate::files::{exchange, options, rates};
+use crate::files::{backtest, exchange, options};
 use crate::market::Faults;
 use crate::rates::RepoTenor::Overnight;
+use crate::wire::margin::Basis;
 
 const TODAY: Date = date(2026, 3, 2);
 const MARKET: &str = "examples/market";
+const PUBLISHED: &str = "examples/margin/published";
 const EXCHANGE: &str = "fuzz/seeds";
 
 type Reader = fn(&Path, &Hints) -> Result<(), Faults>;
@@ -36,7 +42,11 @@ const FILES: &[(&str, &str, Reader)] = &[
     ("examples/options", "chains.csv", |path, hints| {
         options::read_chains(path, hints)?
             .iter()
-            .try_for_each(|series| series.chain().map(drop))
+            .try_for_each(|series| {
+                series
+                    .chain(Some(jiff::civil::date(2027, 1, 19)), None)
+                    .map(drop)
+            })
     }),
     ("examples/options", "coefficients.csv", |path, hints| {
         options::read_starts(path, hints)
@@ -44,40 +54,73 @@ const FILES: &[(&str, &str, Reader)] = &[
             .map(drop)
     }),
     ("examples/rates", "bonds.csv", |path, hints| {
-        rates::read_bonds(path, hints).map(drop)
+        RateFiles::new(hints, drop).read_bonds(&[path]).map(drop)
     }),
     ("examples/rates", "books.csv", |path, hints| {
-        rates::RepoFiles::new(hints, Overnight)
-            .read_books(path)
-            .map(drop)
+        repo_files(hints).read_books(&[path]).map(drop)
     }),
     ("examples/rates", "futures.csv", |path, hints| {
-        rates::read_futures(path, hints).map(drop)
+        RateFiles::new(hints, drop).read_futures(&[path]).map(drop)
     }),
     ("examples/rates", "g_curve.csv", |path, hints| {
-        rates::read_curves(path, hints).map(drop)
+        RateFiles::new(hints, drop).read_curves(&[path]).map(drop)
     }),
     ("examples/rates", "key_rate.csv", |path, hints| {
-        rates::read_key_rates(path, hints).map(drop)
-    }),
-    ("examples/rates", "meetings.csv", |path, hints| {
-        rates::read_meetings(path, hints).map(drop)
-    }),
-    ("examples/rates", "ruonia.csv", |path, hints| {
-        rates::read_ruonia(path, hints).map(drop)
-    }),
-    ("examples/rates", "schedule.csv", |path, hints| {
-        rates::read_schedule(path, hints).map(drop)
-    }),
-    ("examples/rates", "trades.csv", |path, hints| {
-        rates::RepoFiles::new(hints, Overnight)
-            .read_trades(path)
+        RateFiles::new(hints, drop)
+            .read_key_rates(&[path])
             .map(drop)
     }),
-    ("examples/rates", "volumes.csv", |path, hints| {
-        rates::read_daily_volumes(path, hints, Overnight).map(drop)
+    ("examples/rates", "meetings.csv", |path, hints| {
+        RateFiles::new(hints, drop).read_meetings(&[path]).map(drop)
     }),
+    ("examples/rates", "ruonia.csv", |path, hints| {
+        RateFiles::new(hints, drop).read_ruonia(&[path]).map(drop)
+    }),
+    ("examples/rates", "schedule.csv", |path, hints| {
+        RateFiles::new(hints, drop).read_schedule(&[path]).map(drop)
+    }),
+    ("examples/rates", "trades.csv", |path, hints| {
+        repo_files(hints).read_trades(&[path]).map(drop)
+    }),
+    ("examples/rates", "volumes.csv", |path, hints| {
+        repo_files(hints).read_daily_volumes(&[path]).map(drop)
+    }),
+    ("examples/replay", "history.csv", |path, hints| {
+        let rates = Rates::Fixed(Rate::new(Decimal::new(4, 2))?);
+        for series in backtest::read_prices(path, hints, None, &[])? {
+            Verdict::of(&series.history.test(&rates, 2));
+        }
+        Ok(())
+    }),
+    ("examples/replay", "margin_rates.csv", |path, hints| {
+        backtest::read_rates(path, hints).map(drop)
+    }),
+    ("examples/margin", "positions.csv", |path, hints| {
+        read_margin(path, &in_repository(PUBLISHED), hints)
+    }),
+    (PUBLISHED, "margin_assets.csv", read_published),
+    (PUBLISHED, "margin_futures.csv", read_published),
+    (PUBLISHED, "margin_options.csv", read_published),
+    (PUBLISHED, "margin_series.csv", read_published),
+    (PUBLISHED, "publication.csv", read_published),
 ];
+
+fn read_published(file: &Path, hints: &Hints) -> Result<(), Faults> {
+    let positions = in_repository("examples/margin/positions.csv");
+    read_margin(&positions, file.parent().unwrap_or(file), hints)
+}
+
+fn read_margin(positions: &Path, publication: &Path, hints: &Hints) -> Result<(), Faults> {
+    let accounts = Accounts::read(positions, None, hints)?;
+    let (market, _, time) = read_publication(publication, hints)?;
+    let mut answers = Basis::new(market, time).answer(&accounts.portfolios, true);
+    accounts.origins.locate(&mut answers);
+    Ok(())
+}
+
+fn repo_files(hints: &Hints) -> RepoFiles<'_> {
+    RepoFiles::new(RateFiles::new(hints, drop), Overnight)
+}
 
 fn sound(folder: &str, name: &str) -> Vec<u8> {
     fs::read(in_repository(folder).join(name)).expect("the example is there")
@@ -155,8 +198,15 @@ fn read_exchange(file: &Path, hints: &Hints) -> Result<(), Faults> {
     ]
     .map(option);
     let arguments = Arguments::parse_from([String::new()].into_iter().chain(options));
-    let import =
-        exchange::Tables::read(&arguments.files, hints)?.join(&Market::default(), TODAY, &[]);
+    let wanted = exchange::Wanted {
+        price_column: None,
+        published: false,
+    };
+    let import = exchange::Tables::read(&arguments.files, hints, wanted)?.join(
+        &Market::default(),
+        TODAY,
+        &[],
+    );
     import
         .market
         .completed(&Market::default(), &import.places)

@@ -1,20 +1,15 @@
-//! A base asset with its contracts, and the rules that tie its parameters together.
+//! A base asset with its contracts.
 
 use jiff::civil::{Date, date};
 
-use super::limits::{
-    MAX_CALENDAR_SPREADS, MAX_CONTRACTS, MAX_DIVIDENDS, MAX_HALT, MAX_SAMPLES, MAX_SHIFTS,
-};
-use super::{
-    AssetParameters, Code, ExactFactor, Fault, FaultKind, Faults, Price, PriceStep, RateMargin,
-    Sampling,
-};
+use super::limits::MAX_CONTRACTS;
+use super::{AssetParameters, Code, ExactFactor, Fault, FaultKind, Faults, Price, PriceStep};
 
 /// How an asset's futures are quoted.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum AssetKind {
-    /// As a positive price.
+    /// As a price, which is positive unless the asset allows negative ones.
     Price,
     /// As 100 minus a rate in percent.
     RateInverse,
@@ -61,6 +56,8 @@ pub struct Contract {
     pub step_price: ExactFactor,
     /// The price at which it is listed.
     pub starting_price: Price,
+    /// The day of delivery, to which τ runs if there is one.
+    pub delivery_day: Option<Date>,
 }
 
 impl Contract {
@@ -78,6 +75,7 @@ impl Contract {
             min_step,
             step_price,
             starting_price,
+            delivery_day: None,
         }
     }
 
@@ -87,7 +85,7 @@ impl Contract {
     }
 
     /// Checks that `price` could be this contract's settlement price.
-    pub(crate) fn check_price(&self, kind: AssetKind, price: Price) -> Result<(), Fault> {
+    pub(crate) fn check_price(&self, has_floor: bool, price: Price) -> Result<(), Fault> {
         if !self.min_step.holds(price) {
             let rule = format!(
                 "must be a multiple of {}'s price step, {}",
@@ -95,17 +93,31 @@ impl Contract {
             );
             return Err(Fault::invalid("", price, rule));
         }
-        if kind == AssetKind::Price && !price.is_positive() {
+        if has_floor && !price.is_positive() {
             return Err(Fault::invalid(
                 "",
                 price,
-                "must be positive for a price future",
+                "must be positive for a price future, unless its asset has negative_prices",
             ));
         }
         self.min_step
             .nearest(price.to_f64())
             .map(drop)
             .map_err(|fault| Fault::invalid("", price, fault.rule))
+    }
+
+    fn check_delivery_day(&self) -> Result<(), Fault> {
+        let Some(delivery) = self.delivery_day else {
+            return Ok(());
+        };
+        let rule = match self.expiry {
+            Expiry::After(last_day) if last_day <= delivery => return Ok(()),
+            Expiry::After(last_day) => {
+                format!("must not be before the last trading day, {last_day}")
+            }
+            Expiry::Perpetual => "must be absent for a perpetual".to_owned(),
+        };
+        Err(Fault::invalid("", delivery, rule))
     }
 }
 
@@ -124,18 +136,29 @@ impl AssetDefinition {
         code: Code,
         kind: AssetKind,
         parameters: AssetParameters,
-        mut contracts: Vec<Contract>,
+        contracts: Vec<Contract>,
     ) -> Result<Self, Faults> {
-        let mut faults = check_parameters(kind, &parameters).under("parameters");
-        faults.add(check_contracts(kind, contracts.iter().enumerate()));
+        let mut faults = parameters.check(kind).under("parameters");
+        let has_floor = parameters.has_floor(kind);
+        faults.add(check_contracts(|_| has_floor, contracts.iter().enumerate()));
         faults.of_asset(&code).check()?;
+        Ok(Self::assemble(code, kind, parameters, contracts))
+    }
+
+    /// An asset whose parts have been checked, today or when they were stored.
+    pub(crate) fn assemble(
+        code: Code,
+        kind: AssetKind,
+        parameters: AssetParameters,
+        mut contracts: Vec<Contract>,
+    ) -> Self {
         contracts.sort_by_key(|contract| contract.expiry);
-        Ok(Self {
+        Self {
             code,
             kind,
             parameters,
             contracts,
-        })
+        }
     }
 
     /// The asset's code.
@@ -148,9 +171,19 @@ impl AssetDefinition {
         self.kind
     }
 
+    /// Whether a quote of zero or less is a price, and not a stray.
+    pub(crate) fn has_prices_of_any_sign(&self) -> bool {
+        self.kind == AssetKind::RateDirect || self.parameters.negative_prices
+    }
+
     /// Its risk parameters.
     pub fn parameters(&self) -> &AssetParameters {
         &self.parameters
+    }
+
+    /// Whether its prices stay at one step or above.
+    pub fn has_floor(&self) -> bool {
+        self.parameters.has_floor(self.kind)
     }
 
     /// Its contracts; Num 1 comes first.
@@ -177,18 +210,20 @@ impl AssetDefinition {
 
     /// The same contracts under other parameters.
     pub fn with_parameters(&self, parameters: AssetParameters) -> Result<Self, Faults> {
-        Self::new(
+        let faults = parameters.check(self.kind).under("parameters");
+        faults.of_asset(&self.code).check()?;
+        Ok(Self::assemble(
             self.code.clone(),
             self.kind,
             parameters,
             self.contracts.clone(),
-        )
+        ))
     }
 }
 
 /// Checks contracts, each given with its position in the caller's list.
 pub(crate) fn check_contracts<'a>(
-    kind: AssetKind,
+    must_start_positive: impl Fn(&Contract) -> bool,
     contracts: impl Iterator<Item = (usize, &'a Contract)>,
 ) -> Faults {
     let contracts: Vec<_> = contracts.collect();
@@ -198,8 +233,12 @@ pub(crate) fn check_contracts<'a>(
     let mut faults = Faults::default();
     for (checked, &(index, contract)) in contracts.iter().enumerate() {
         let field = |name| format!("contracts[{index}].{name}");
-        if let Err(fault) = contract.check_price(kind, contract.starting_price) {
-            faults.add(fault.under(&field("starting_price")));
+        let price = contract.check_price(must_start_positive(contract), contract.starting_price);
+        for (name, checked) in [
+            ("starting_price", price),
+            ("delivery_day", contract.check_delivery_day()),
+        ] {
+            faults.keep(checked.map_err(|fault| fault.under(&field(name))));
         }
         let mut earlier = contracts[..checked].iter().map(|(_, other)| other);
         if earlier.clone().any(|other| other.code == contract.code) {
@@ -224,145 +263,4 @@ pub(crate) fn check_contracts<'a>(
         }
     }
     faults
-}
-
-/// Checks the rules that no single parameter's type can.
-pub(crate) fn check_parameters(kind: AssetKind, parameters: &AssetParameters) -> Faults {
-    let mut faults = check_sampling(&parameters.sampling).under("sampling");
-    faults.add(check_spreads(parameters));
-    faults.keep_under(
-        "rate_margin",
-        check_rate_margin(kind, parameters.rate_margin),
-    );
-    faults.keep_under("liquidity_spread", parameters.liquidity_spread.at_most(100));
-    faults.keep_under("spot_scale", parameters.spot_scale.at_most(1_000_000_000));
-    faults.keep(Fault::check_limit(
-        "dividends",
-        parameters.dividends.len(),
-        MAX_DIVIDENDS,
-    ));
-    faults.keep(Fault::check_limit(
-        "futures_shifts.max_shifts",
-        parameters.futures_shifts.max_shifts as usize,
-        MAX_SHIFTS,
-    ));
-    faults.keep(Fault::check_limit(
-        "spread_shifts.max_shifts",
-        parameters.spread_shifts.max_shifts as usize,
-        MAX_SHIFTS,
-    ));
-    if let Some(dividend) = parameters
-        .dividends
-        .first()
-        .filter(|_| kind != AssetKind::Price)
-    {
-        faults.add(Fault::invalid(
-            "dividends[0].amount",
-            dividend.amount,
-            "is for price futures only",
-        ));
-    }
-    if parameters.halt_duration.get() > MAX_HALT {
-        let value = format!("{:#}", parameters.halt_duration.get());
-        faults.add(Fault::invalid(
-            "halt_duration",
-            value,
-            "must be at most 15 minutes",
-        ));
-    }
-    if let (Some(first), Some(second)) = (
-        parameters.margin.concentration_limit1,
-        parameters.margin.concentration_limit2,
-    ) && second < first
-    {
-        faults.add(Fault::invalid(
-            "margin.concentration_limit2",
-            second,
-            format!("must not be below the first limit, {first}"),
-        ));
-    }
-    faults
-}
-
-fn check_sampling(sampling: &Sampling) -> Faults {
-    if let Err(fault) = Fault::check_limit("count", sampling.count as usize, MAX_SAMPLES) {
-        return fault.into();
-    }
-    let Some(gaps) = sampling.count.checked_sub(1) else {
-        return Fault::invalid("count", 0, "must be positive").into();
-    };
-    let span = sampling.interval.get() * gaps as i32;
-    let named = sampling
-        .session_leads
-        .iter()
-        .map(|(session, lead)| (format!("session_leads[{session}]"), *lead));
-    named
-        .chain([("lead".to_owned(), sampling.lead)])
-        .filter(|(_, lead)| lead.get() < span)
-        .map(|(field, lead)| {
-            let rule = format!(
-                "must be at least {span:#}, so that the last sample is taken by the session's start"
-            );
-            Fault::invalid(field, format!("{:#}", lead.get()), rule)
-        })
-        .collect()
-}
-
-fn check_spreads(parameters: &AssetParameters) -> Faults {
-    let spreads = &parameters.calendar_spreads;
-    if let Err(fault) = Fault::check_limit("calendar_spreads", spreads.len(), MAX_CALENDAR_SPREADS)
-    {
-        return fault.into();
-    }
-    let mut faults = Faults::default();
-    for (index, spread) in spreads.iter().enumerate() {
-        let (near, far) = (spread.near_num, spread.far_num);
-        let fault = |kind, rule| {
-            Fault::new(
-                kind,
-                format!("calendar_spreads[{index}]"),
-                format!("{near}/{far}"),
-                rule,
-            )
-        };
-        if near == 0 || far <= near {
-            faults.add(fault(
-                FaultKind::Invalid,
-                "must have a near Num from 1 and a far Num above it",
-            ));
-        } else if spreads[..index]
-            .iter()
-            .any(|other| (other.near_num, other.far_num) == (near, far))
-        {
-            faults.add(fault(FaultKind::Duplicate, "is given twice"));
-        }
-    }
-    faults
-}
-
-fn check_rate_margin(kind: AssetKind, margin: Option<RateMargin>) -> Result<(), Faults> {
-    let margin = match (kind, margin) {
-        (AssetKind::Price, None) => return Ok(()),
-        (AssetKind::Price, Some(_)) => {
-            return Err(Fault::invalid("", "", "is for rate futures only").into());
-        }
-        (_, None) => return Err(Fault::invalid("", "", "is required for rate futures").into()),
-        (_, Some(margin)) => margin,
-    };
-    let mut faults = Faults::default();
-    if !(margin.notional > 0.0 && margin.notional <= 1e12) {
-        faults.add(Fault::invalid(
-            "notional",
-            margin.notional,
-            "must be a number above 0, up to 1e12",
-        ));
-    }
-    if margin.max_days <= margin.min_days {
-        faults.add(Fault::invalid(
-            "max_days",
-            margin.max_days,
-            format!("must be above min_days, {}", margin.min_days),
-        ));
-    }
-    faults.check()
 }

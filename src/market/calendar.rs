@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use jiff::Timestamp;
 use jiff::civil::{Date, Time, Weekday};
-use jiff::tz::TimeZone;
+use jiff::tz::{TimeZone, TimeZoneDatabase};
 
-use super::Schedule;
+use super::{Code, Fault, Faults, Hours, Schedule};
 
 /// Which days the exchange trades, and at what hours.
 #[derive(Debug, Clone, PartialEq)]
@@ -24,23 +24,39 @@ pub struct Calendar {
     pub trading_holidays: BTreeSet<Date>,
     /// The hours of a trading day; with none, trading never stops.
     pub schedule: Option<Schedule>,
+    /// When prices are fixed while trading goes on, for the first session that starts then or later.
+    pub fixing_time: Option<Time>,
+    /// The schedule's last session, if it closes the day.
+    pub closing_session: Option<Code>,
+    /// The hours of a Saturday or a Sunday that is neither a trading day nor a holiday. It has no session.
+    pub weekend_hours: Option<Hours>,
 }
 
 impl Default for Calendar {
     /// Moscow, Monday to Friday, with no holidays and no schedule.
     fn default() -> Self {
         Self {
-            time_zone: TimeZone::get("Europe/Moscow").expect("the time zone database is built in"),
+            time_zone: Self::find_time_zone("Europe/Moscow")
+                .expect("the time zone database is built in"),
             trades_on_weekends: false,
             holidays: BTreeSet::new(),
             working_weekends: BTreeSet::new(),
             trading_holidays: BTreeSet::new(),
             schedule: None,
+            fixing_time: None,
+            closing_session: None,
+            weekend_hours: None,
         }
     }
 }
 
 impl Calendar {
+    /// A zone of the built-in database. The host's may lack it, or differ from another replica's.
+    pub(crate) fn find_time_zone(name: &str) -> Option<TimeZone> {
+        let zone = TimeZoneDatabase::bundled().get(name).ok()?;
+        zone.iana_name().is_some().then_some(zone)
+    }
+
     /// Whether `date` is a Saturday or a Sunday.
     pub fn is_weekend(date: Date) -> bool {
         matches!(date.weekday(), Weekday::Saturday | Weekday::Sunday)
@@ -88,6 +104,46 @@ impl Calendar {
         self.time_zone
             .to_timestamp(date.to_datetime(time))
             .unwrap_or(edge)
+    }
+
+    /// Checks what depends on the schedule against it.
+    pub(crate) fn check_against_schedule(&self) -> Faults {
+        let mut faults = Faults::default();
+        let last = self.schedule.as_ref().and_then(|all| all.sessions().last());
+        if let Some(time) = self.fixing_time.filter(|_| last.is_none()) {
+            faults.add(Fault::invalid(
+                "fixing_time",
+                time,
+                "needs a scheduled session",
+            ));
+        }
+        match (&self.closing_session, last) {
+            (Some(name), None) => {
+                faults.add(Fault::invalid(
+                    "closing_session",
+                    name,
+                    "needs a scheduled session",
+                ));
+            }
+            (Some(name), Some(last)) if *name != last.name => {
+                let rule = format!("must be the schedule's last session, {}", last.name);
+                faults.add(Fault::invalid("closing_session", name, rule));
+            }
+            _ => {}
+        }
+        if let Some(hours) = self.weekend_hours {
+            let refuse = |rule| Fault::invalid("weekend_open_time", hours.open(), rule);
+            if self.schedule.is_none() {
+                faults.add(refuse(
+                    "needs a schedule, since without one trading never stops",
+                ));
+            } else if self.trades_on_weekends {
+                faults.add(refuse(
+                    "cannot go with trades_on_weekends, which gives weekends the schedule's hours and sessions",
+                ));
+            }
+        }
+        faults
     }
 }
 

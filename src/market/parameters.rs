@@ -1,13 +1,15 @@
-//! The risk parameters of one asset (sections 1 and 7), and their typical values.
-
-use std::collections::BTreeMap;
+//! The risk parameters of one asset (sections 1 and 12), their typical values, and the rules that tie them together.
 
 use jiff::SignedDuration;
 use jiff::civil::Date;
 use rust_decimal::Decimal;
 
-use super::limits::{MAX_CONTRACTS, MAX_HALT};
-use super::{Code, ExactFactor, Factor, Fault, Faults, Period, RiskCurve, TermCurve};
+use super::limits::{MAX_CALENDAR_SPREADS, MAX_CONTRACTS, MAX_DIVIDENDS, MAX_HALT, MAX_SHIFTS};
+use super::margin_parameters::check_rate_margin;
+use super::{
+    AssetKind, ExactFactor, Factor, Fault, FaultKind, Faults, MarginParameters, Period, Price,
+    RateMargin, RiskCurve, Sampling, TermCurve,
+};
 
 /// Everything that the clearing house sets for an asset.
 #[derive(Debug, Clone, PartialEq)]
@@ -41,8 +43,29 @@ pub struct AssetParameters {
     pub halt_duration: Period,
     /// The margin scale, for rate futures.
     pub rate_margin: Option<RateMargin>,
-    /// What is published for margin systems.
+    /// What margin needs besides the bounds.
     pub margin: MarginParameters,
+    /// MinPrice: the least that scales the bounds of price futures.
+    pub min_price: Option<Price>,
+    /// Whether price futures may be zero or negative.
+    pub negative_prices: bool,
+    /// AllFirstPriority: whether a future is liquid whenever it has a bid and an ask.
+    pub all_first_priority: bool,
+    /// How a session sets the Spot of price futures; by default it is held.
+    pub spot_rule: Option<SpotRule>,
+}
+
+/// How a session sets the Spot of price futures (sections 2.11 and 12.7).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SpotRule {
+    /// As smoothing gives it, but within the level-1 margin rate of the previous Spot.
+    #[default]
+    Held,
+    /// As smoothing gives it, however far it moves.
+    Free,
+    /// The first contract's settlement price, held in the same way.
+    FirstFuture,
 }
 
 impl AssetParameters {
@@ -68,6 +91,10 @@ impl AssetParameters {
             halt_duration: Period(MAX_HALT),
             rate_margin: None,
             margin: MarginParameters::default(),
+            min_price: None,
+            negative_prices: false,
+            all_first_priority: false,
+            spot_rule: None,
         }
     }
 
@@ -79,6 +106,105 @@ impl AssetParameters {
             flat.clone(),
             (*flat).clone(),
         )
+    }
+
+    /// Whether futures of this kind stay at one step or above.
+    pub(crate) fn has_floor(&self, kind: AssetKind) -> bool {
+        kind == AssetKind::Price && !self.negative_prices
+    }
+
+    /// Checks the rules that no single parameter's type can.
+    pub(crate) fn check(&self, kind: AssetKind) -> Faults {
+        let mut faults = self.sampling.check().under("sampling");
+        faults.add(self.check_spreads());
+        faults.keep_under("rate_margin", check_rate_margin(kind, self.rate_margin));
+        faults.keep_under("liquidity_spread", self.liquidity_spread.at_most(100));
+        faults.keep_under("spot_scale", self.spot_scale.at_most(1_000_000_000));
+        faults.keep(Fault::check_limit(
+            "dividends",
+            self.dividends.len(),
+            MAX_DIVIDENDS,
+        ));
+        faults.keep(Fault::check_limit(
+            "futures_shifts.max_shifts",
+            self.futures_shifts.max_shifts as usize,
+            MAX_SHIFTS,
+        ));
+        faults.keep(Fault::check_limit(
+            "spread_shifts.max_shifts",
+            self.spread_shifts.max_shifts as usize,
+            MAX_SHIFTS,
+        ));
+        if let Some(dividend) = self.dividends.first().filter(|_| kind != AssetKind::Price) {
+            faults.add(Fault::invalid(
+                "dividends[0].amount",
+                dividend.amount,
+                "is for price futures only",
+            ));
+        }
+        if self.halt_duration.get() > MAX_HALT {
+            let value = format!("{:#}", self.halt_duration.get());
+            faults.add(Fault::invalid(
+                "halt_duration",
+                value,
+                "must be at most 15 minutes",
+            ));
+        }
+        faults.keep_under("margin", self.margin.check());
+        faults.add(self.check_additions(kind));
+        faults
+    }
+
+    /// The switches of section 12.
+    fn check_additions(&self, kind: AssetKind) -> Faults {
+        let mut faults = Faults::default();
+        let of_prices = |field, value| Fault::invalid(field, value, "is for price futures only");
+        if let Some(least) = self.min_price.filter(|least| least.get() < Decimal::ZERO) {
+            faults.add(Fault::invalid("min_price", least, "must be zero or more"));
+        }
+        if self.negative_prices && kind != AssetKind::Price {
+            faults.add(of_prices("negative_prices", "true"));
+        } else if self.negative_prices && !self.min_price.is_some_and(Price::is_positive) {
+            let rule = "needs a positive min_price, or margins would vanish as Spot passes zero";
+            faults.add(Fault::invalid("negative_prices", true, rule));
+        }
+        if self.spot_rule == Some(SpotRule::FirstFuture) && kind != AssetKind::Price {
+            faults.add(of_prices("spot_rule", "first_future"));
+        }
+        faults
+    }
+
+    fn check_spreads(&self) -> Faults {
+        let spreads = &self.calendar_spreads;
+        if let Err(fault) =
+            Fault::check_limit("calendar_spreads", spreads.len(), MAX_CALENDAR_SPREADS)
+        {
+            return fault.into();
+        }
+        let mut faults = Faults::default();
+        for (index, spread) in spreads.iter().enumerate() {
+            let (near, far) = (spread.near_num, spread.far_num);
+            let fault = |kind, rule| {
+                Fault::new(
+                    kind,
+                    format!("calendar_spreads[{index}]"),
+                    format!("{near}/{far}"),
+                    rule,
+                )
+            };
+            if near == 0 || far <= near {
+                faults.add(fault(
+                    FaultKind::Invalid,
+                    "must have a near Num from 1 and a far Num above it",
+                ));
+            } else if spreads[..index]
+                .iter()
+                .any(|other| (other.near_num, other.far_num) == (near, far))
+            {
+                faults.add(fault(FaultKind::Duplicate, "is given twice"));
+            }
+        }
+        faults
     }
 }
 
@@ -112,17 +238,18 @@ impl MarginRates {
 
 /// A value for each Num, as a list whose last entry repeats.
 #[derive(Debug, Clone, PartialEq)]
-pub struct ByNum<T>(Vec<T>);
+pub struct ByNum<T>(pub(super) Vec<T>);
 
 impl<T: Copy> ByNum<T> {
     /// Checks that the list has an entry to repeat.
     pub fn new(entries: Vec<T>) -> Result<Self, Fault> {
         Fault::check_limit("", entries.len(), MAX_CONTRACTS + 1)?;
-        if entries.is_empty() {
-            Err(Fault::missing(""))
-        } else {
-            Ok(Self(entries))
-        }
+        Self::of(entries).ok_or_else(|| Fault::missing(""))
+    }
+
+    /// A list of any length, unless it is empty.
+    pub(crate) fn of(entries: Vec<T>) -> Option<Self> {
+        (!entries.is_empty()).then_some(Self(entries))
     }
 
     /// The entry at `index`, from 0, or the last one.
@@ -143,54 +270,6 @@ pub struct Dividend {
     pub ex_date: Date,
     /// Roubles per contract.
     pub amount: ExactFactor,
-}
-
-/// When and how the samples for a settlement price are taken.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Sampling {
-    /// MDtime: how long before a session sampling starts.
-    pub lead: Period,
-    /// MDtime for the daily sessions that differ from `lead`.
-    pub session_leads: BTreeMap<Code, Period>,
-    /// freq: the time between samples.
-    pub interval: Period,
-    /// count: the number of samples.
-    pub count: u32,
-    /// MDRule, from Num 0.
-    pub sources: ByNum<SampleSource>,
-}
-
-impl Sampling {
-    /// MDtime for the named session.
-    pub fn lead_for(&self, session: &str) -> Period {
-        self.session_leads
-            .get(session)
-            .copied()
-            .unwrap_or(self.lead)
-    }
-}
-
-impl Default for Sampling {
-    fn default() -> Self {
-        Self {
-            lead: Period(SignedDuration::from_mins(2)),
-            session_leads: BTreeMap::new(),
-            interval: Period(SignedDuration::from_secs(5)),
-            count: 12,
-            sources: ByNum(vec![SampleSource::Automatic]),
-        }
-    }
-}
-
-/// MDRule: where a Num's samples come from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum SampleSource {
-    /// The engine takes them from the feed.
-    Automatic,
-    /// The clearing house supplies them.
-    Supplied,
 }
 
 /// A calendar spread Num1/Num2.
@@ -248,48 +327,4 @@ impl ShiftRules {
         shift_share: Factor(0.45),
         ..Self::FUTURES
     };
-}
-
-/// The margin scale of rate futures, which decays toward expiry.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub struct RateMargin {
-    /// N, in roubles.
-    pub notional: f64,
-    /// α.
-    pub decay_exponent: Factor,
-    /// Tmin.
-    pub min_days: u32,
-    /// Tmax.
-    pub max_days: u32,
-}
-
-impl RateMargin {
-    /// Gathers N, α, Tmin and Tmax; the asset's definition checks them.
-    pub fn new(notional: f64, decay_exponent: Factor, min_days: u32, max_days: u32) -> Self {
-        Self {
-            notional,
-            decay_exponent,
-            min_days,
-            max_days,
-        }
-    }
-}
-
-/// What margin systems need of an asset besides its bounds. No calculation here reads it.
-#[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
-pub struct MarginParameters {
-    /// LK1.
-    pub concentration_limit1: Option<u64>,
-    /// LK2.
-    pub concentration_limit2: Option<u64>,
-    /// VR.
-    pub volatility_risk_rates: Option<RiskCurve>,
-    /// VVR.
-    pub volatility_divergence_rates: Option<RiskCurve>,
-    /// R.
-    pub currency_add_on: Option<Factor>,
-    /// The contracts of the inter-month spread.
-    pub inter_month_spread: Vec<Code>,
 }

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use rust_decimal::Decimal;
 
-use super::limits::MAX_PRICE_DIGITS;
+use super::limits::{MAX_DECIMALS, MAX_PRICE_DIGITS};
 use super::{ExactFactor, Fault, parse_decimal, to_f64};
 
 /// An exact price of either sign.
@@ -14,6 +14,22 @@ use super::{ExactFactor, Fault, parse_decimal, to_f64};
 pub struct Price(Decimal);
 
 impl Price {
+    /// For a value that comes of prices, such as their median, and so may have more decimals than a given one.
+    pub(crate) fn exactly(value: Decimal) -> Self {
+        Self(value)
+    }
+
+    /// `units` times ten to the minus `scale`, if that has no more digits than a price may.
+    #[inline]
+    pub(crate) fn from_units(mut units: i64, mut scale: u32) -> Option<Self> {
+        while scale > 0 && units % 10 == 0 {
+            (units, scale) = (units / 10, scale - 1);
+        }
+        let fits = scale <= MAX_DECIMALS
+            && u128::from(units.unsigned_abs()) < 10_u128.pow(MAX_PRICE_DIGITS + scale);
+        fits.then(|| Self(Decimal::new(units, scale)))
+    }
+
     /// The exact value.
     pub fn get(self) -> Decimal {
         self.0

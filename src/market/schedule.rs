@@ -1,16 +1,84 @@
-//! The hours of a trading day, and what the market is doing at any instant.
+//! The hours of a trading day and its clearing sessions, by the clock. Either may cross midnight.
 
-use jiff::Timestamp;
-use jiff::civil::{Date, Time};
+use std::ops::Range;
+
+use jiff::SignedDuration;
+use jiff::civil::Time;
 
 use super::limits::MAX_DAILY_SESSIONS;
-use super::{Calendar, Code, Fault, FaultKind, Faults};
+use super::{Code, Fault, FaultKind, Faults};
+
+const DAY: SignedDuration = SignedDuration::from_hours(24);
+
+/// A time by the clock, on a trading day's own date or after the midnight that ends it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct DayTime {
+    pub(super) is_after_midnight: bool,
+    pub(super) time: Time,
+}
+
+impl DayTime {
+    fn since_midnight(self) -> SignedDuration {
+        self.time.duration_since(Time::midnight()) + DAY * i32::from(self.is_after_midnight)
+    }
+}
+
+/// When trading opens and closes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Hours {
+    open: Time,
+    close: Time,
+}
+
+impl Hours {
+    /// Checks that the two times differ. A `close` before `open` is on the next day.
+    pub fn new(open: Time, close: Time) -> Result<Self, Fault> {
+        if open == close {
+            return Err(Fault::invalid(
+                "",
+                close,
+                "must differ from the time of opening",
+            ));
+        }
+        Ok(Self { open, close })
+    }
+
+    /// When trading opens.
+    pub fn open(self) -> Time {
+        self.open
+    }
+
+    /// When trading closes.
+    pub fn close(self) -> Time {
+        self.close
+    }
+
+    /// Where `time` falls in the day. If trading crosses midnight, whatever is before the opening follows it.
+    pub(crate) fn place(self, time: Time) -> DayTime {
+        DayTime {
+            is_after_midnight: self.close < self.open && time < self.open,
+            time,
+        }
+    }
+
+    /// From `start` until the clock next shows `end`.
+    pub(super) fn stretch(self, start: Time, end: Time) -> Range<DayTime> {
+        let start = self.place(start);
+        start..DayTime {
+            is_after_midnight: start.is_after_midnight || end < start.time,
+            time: end,
+        }
+    }
+
+    pub(super) fn whole(self) -> Range<DayTime> {
+        self.stretch(self.open, self.close)
+    }
+}
 
 /// Trading hours, and the clearing sessions for which trading pauses.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Schedule {
-    open: Time,
-    close: Time,
+    hours: Hours,
     sessions: Vec<ScheduledSession>,
     pub(crate) runs_sessions: bool,
 }
@@ -22,34 +90,37 @@ pub struct ScheduledSession {
     pub name: Code,
     /// When it starts.
     pub start: Time,
-    /// When it ends.
+    /// When it ends; a time before `start` is after midnight.
     pub end: Time,
 }
 
 impl Schedule {
-    /// Checks that the day runs forward and that its sessions follow one another.
+    /// Checks that the sessions follow one another, and that the last one ends before the next day starts.
     pub fn new(open: Time, close: Time, sessions: Vec<ScheduledSession>) -> Result<Self, Faults> {
         Fault::check_limit("sessions", sessions.len(), MAX_DAILY_SESSIONS)?;
-        let mut faults = Faults::default();
-        if close <= open {
-            faults.add(Fault::invalid(
-                "close_time",
-                close,
-                format!("must be after open_time, {open}"),
-            ));
+        let hours = Hours::new(open, close).map_err(|fault| fault.under("close_time"))?;
+        let schedule = Self::assemble(hours, sessions);
+        schedule.check().finish(Some(schedule))
+    }
+
+    /// A schedule that was checked when it was stored, or is about to be.
+    pub(crate) fn assemble(hours: Hours, sessions: Vec<ScheduledSession>) -> Self {
+        Self {
+            hours,
+            sessions,
+            runs_sessions: false,
         }
-        for (index, session) in sessions.iter().enumerate() {
+    }
+
+    pub(crate) fn check(&self) -> Faults {
+        let mut faults = Faults::default();
+        for (index, session) in self.sessions.iter().enumerate() {
             let field = |name| format!("sessions[{index}].{name}");
-            if session.end <= session.start {
-                faults.add(Fault::invalid(
-                    field("end_time"),
-                    session.end,
-                    format!("must be after start_time, {}", session.start),
-                ));
-            }
-            if let Some(before) = sessions[..index]
-                .last()
-                .filter(|before| before.end > session.start)
+            let (earlier, start) = (&self.sessions[..index], self.stretch_of(session).start);
+            faults.keep_under(field("end_time"), self.check_end(session));
+            if let Some(before) = earlier.last()
+                && self.check_end(before).is_ok()
+                && self.stretch_of(before).end > start
             {
                 let rule = format!(
                     "must not be before the previous session's end, {}",
@@ -57,10 +128,7 @@ impl Schedule {
                 );
                 faults.add(Fault::invalid(field("start_time"), session.start, rule));
             }
-            if sessions[..index]
-                .iter()
-                .any(|other| other.name == session.name)
-            {
+            if earlier.iter().any(|other| other.name == session.name) {
                 faults.add(Fault::new(
                     FaultKind::Duplicate,
                     field("name"),
@@ -69,22 +137,42 @@ impl Schedule {
                 ));
             }
         }
-        faults.finish(Some(Self {
-            open,
-            close,
-            sessions,
-            runs_sessions: false,
-        }))
+        faults
+    }
+
+    fn check_end(&self, session: &ScheduledSession) -> Result<(), Fault> {
+        let refuse = |rule| Err(Fault::invalid("", session.end, rule));
+        let stretch = self.stretch_of(session);
+        if stretch.is_empty() {
+            return refuse(format!("must be after start_time, {}", session.start));
+        }
+        let sessions = self
+            .sessions
+            .iter()
+            .map(|other| (other.start, Some(&other.name)));
+        let overlapped = sessions
+            .chain([(self.open(), None)])
+            .filter(|&(start, _)| {
+                self.hours.place(start).since_midnight() + DAY < stretch.end.since_midnight()
+            })
+            .min();
+        match overlapped {
+            None => Ok(()),
+            Some((start, name)) => refuse(format!(
+                "is after midnight, and must not pass the next day's {} at {start}",
+                name.map_or("opening".to_owned(), |name| format!("session {name}"))
+            )),
+        }
     }
 
     /// When trading opens.
     pub fn open(&self) -> Time {
-        self.open
+        self.hours.open
     }
 
-    /// When trading closes.
+    /// When trading closes; a time before the opening is after midnight.
     pub fn close(&self) -> Time {
-        self.close
+        self.hours.close
     }
 
     /// The day's sessions, in order.
@@ -92,153 +180,62 @@ impl Schedule {
         &self.sessions
     }
 
-    fn phase(&self, time: Time) -> Phase {
-        if self
-            .sessions
-            .iter()
-            .any(|session| (session.start..session.end).contains(&time))
-        {
-            Phase::Clearing
-        } else if (self.open..self.close).contains(&time) {
-            Phase::Trading
-        } else {
-            Phase::Closed
-        }
-    }
-}
-
-/// What the schedule says that the market is doing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Phase {
-    /// Trading.
-    Trading,
-    /// In a clearing session.
-    Clearing,
-    /// Closed.
-    Closed,
-}
-
-/// A stretch of time in which the phase stays the same.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct PhaseWindow {
-    /// The phase.
-    pub phase: Phase,
-    /// Its first instant.
-    pub start: Timestamp,
-    /// The first instant at which it may differ.
-    pub end: Timestamp,
-}
-
-/// One scheduled session on one trading day.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct SessionSlot {
-    /// The trading day.
-    pub date: Date,
-    /// The session's name.
-    pub name: Code,
-    /// When it starts.
-    pub start: Timestamp,
-    /// When it ends.
-    pub end: Timestamp,
-}
-
-impl Calendar {
-    /// The phase at `time`, and how long it lasts.
-    pub fn phase_at(&self, time: Timestamp) -> PhaseWindow {
-        let Some(schedule) = &self.schedule else {
-            return PhaseWindow {
-                phase: Phase::Trading,
-                start: Timestamp::MIN,
-                end: Timestamp::MAX,
-            };
-        };
-        let date = self.date_at(time);
-        let mut window = PhaseWindow {
-            phase: Phase::Closed,
-            start: self.instant(date, Time::midnight()),
-            end: date
-                .tomorrow()
-                .map_or(Timestamp::MAX, |day| self.instant(day, Time::midnight())),
-        };
-        if !self.is_trading_day(date) {
-            return window;
-        }
-        let sessions = schedule
-            .sessions
-            .iter()
-            .flat_map(|session| [session.start, session.end]);
-        for edge in sessions.chain([schedule.open, schedule.close]) {
-            let instant = self.instant(date, edge);
-            if instant > time {
-                window.end = window.end.min(instant);
-            } else if instant >= window.start {
-                (window.start, window.phase) = (instant, schedule.phase(edge));
-            }
-        }
-        window
+    pub(super) fn hours(&self) -> Hours {
+        self.hours
     }
 
-    /// The scheduled sessions that end after `time`, in order. The first may be under way.
-    pub fn sessions_after(&self, time: Timestamp) -> impl Iterator<Item = SessionSlot> {
-        let sessions = self.schedule.as_ref().map_or(&[][..], Schedule::sessions);
-        let days = self
-            .trading_days_from(self.date_at(time))
-            .take_while(move |_| !sessions.is_empty());
-        let slots = days.flat_map(move |date| {
-            sessions.iter().map(move |session| SessionSlot {
-                date,
-                name: session.name.clone(),
-                start: self.instant(date, session.start),
-                end: self.instant(date, session.end),
-            })
-        });
-        slots.filter(move |slot| slot.end > time)
+    pub(super) fn stretch_of(&self, session: &ScheduledSession) -> Range<DayTime> {
+        self.hours.stretch(session.start, session.end)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use jiff::civil::{date, time};
-
     use super::*;
 
-    fn calendar() -> Calendar {
-        let day = ScheduledSession {
-            name: "day".parse().unwrap(),
-            start: time(14, 0, 0, 0),
-            end: time(14, 5, 0, 0),
+    fn faults(hours: [&str; 2], sessions: &[[&str; 3]]) -> String {
+        let session = |[name, start, end]: &[&str; 3]| ScheduledSession {
+            name: name.parse().unwrap(),
+            start: start.parse().unwrap(),
+            end: end.parse().unwrap(),
         };
-        let schedule = Schedule::new(time(10, 0, 0, 0), time(23, 50, 0, 0), vec![day]).unwrap();
-        Calendar {
-            schedule: Some(schedule),
-            ..Calendar::default()
-        }
+        let [open, close] = hours.map(|time| time.parse().unwrap());
+        Schedule::new(open, close, sessions.iter().map(session).collect())
+            .err()
+            .unwrap_or_default()
+            .to_string()
     }
 
     #[test]
-    fn a_trading_day_passes_through_its_phases() {
-        let calendar = calendar();
-        let mut now = calendar.instant(date(2026, 3, 6), Time::midnight());
-        let phases = [(); 6].map(|()| {
-            let window = calendar.phase_at(now);
-            assert_eq!(window.start, now);
-            now = window.end;
-            window.phase
-        });
-        use Phase::{Clearing, Closed, Trading};
-        assert_eq!(phases, [Closed, Trading, Clearing, Trading, Closed, Closed]);
-    }
-
-    #[test]
-    fn after_fridays_session_comes_mondays() {
-        let calendar = calendar();
-        let end = calendar.instant(date(2026, 3, 6), time(14, 5, 0, 0));
+    fn hours_and_sessions_may_cross_midnight() {
         assert_eq!(
-            calendar.sessions_after(end).next().unwrap().date,
-            date(2026, 3, 9)
+            faults(["08:50", "23:50"], &[["main", "23:50", "00:30"]]),
+            ""
+        );
+        let sessions = [["day", "14:00", "14:05"], ["night", "02:00", "02:30"]];
+        assert_eq!(faults(["10:00", "02:00"], &sessions), "");
+    }
+
+    #[test]
+    fn a_session_may_not_run_into_the_next_day() {
+        let sessions = [["early", "00:15", "00:20"], ["main", "23:50", "00:30"]];
+        assert_eq!(
+            faults(["08:50", "23:50"], &sessions),
+            "sessions[1].end_time = 00:30:00: is after midnight, and must not pass the next day's session early at 00:15:00"
+        );
+        // A slip for 19:05 would otherwise be a session of 23 hours.
+        assert_eq!(
+            faults(["10:00", "23:50"], &[["evening", "18:50", "18:05"]]),
+            "sessions[0].end_time = 18:05:00: is after midnight, and must not pass the next day's opening at 10:00:00"
+        );
+    }
+
+    #[test]
+    fn sessions_may_not_overlap_after_midnight() {
+        let sessions = [["main", "23:50", "00:30"], ["late", "00:20", "00:40"]];
+        assert_eq!(
+            faults(["10:00", "02:00"], &sessions),
+            "sessions[1].start_time = 00:20:00: must not be before the previous session's end, 00:30:00"
         );
     }
 }

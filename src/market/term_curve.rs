@@ -3,7 +3,7 @@
 use std::ops::{Deref, RangeInclusive};
 
 use super::limits::MAX_KEY_TERMS;
-use super::{Fault, Faults};
+use super::{Fault, Faults, Scrutiny};
 
 const MAX_RATE: f64 = 100.0;
 
@@ -14,11 +14,19 @@ pub struct TermCurve(Vec<(u32, f64)>);
 impl TermCurve {
     /// Checks pairs of days and a rate of either sign.
     pub fn new(points: Vec<(u32, f64)>) -> Result<Self, Faults> {
-        Self::within(points, -MAX_RATE..=MAX_RATE)
+        Self::read(points, Scrutiny::Request)
     }
 
-    fn within(points: Vec<(u32, f64)>, rates: RangeInclusive<f64>) -> Result<Self, Faults> {
-        Fault::check_limit("", points.len(), MAX_KEY_TERMS)?;
+    pub(crate) fn read(points: Vec<(u32, f64)>, scrutiny: Scrutiny) -> Result<Self, Faults> {
+        Self::within(points, -MAX_RATE..=MAX_RATE, scrutiny)
+    }
+
+    fn within(
+        points: Vec<(u32, f64)>,
+        rates: RangeInclusive<f64>,
+        scrutiny: Scrutiny,
+    ) -> Result<Self, Faults> {
+        Fault::check_limit("", points.len(), scrutiny.limit(MAX_KEY_TERMS))?;
         let mut faults = Faults::default();
         if points.is_empty() {
             faults.add(Fault::invalid("", "", "needs at least one key term"));
@@ -43,12 +51,17 @@ impl TermCurve {
 
     /// The rate at a term of `days`.
     pub fn at(&self, days: u32) -> f64 {
-        let after = self.0.partition_point(|point| point.0 <= days);
+        self.at_term(days.into())
+    }
+
+    /// The rate at a term that need not be a whole number of days.
+    pub(crate) fn at_term(&self, days: f64) -> f64 {
+        let after = self.0.partition_point(|point| f64::from(point.0) <= days);
         let (left_days, left_rate) = self.0[after.saturating_sub(1)];
         match self.0.get(after).filter(|_| after > 0) {
             Some(&(right_days, right_rate)) => {
                 left_rate
-                    + (right_rate - left_rate) * f64::from(days - left_days)
+                    + (right_rate - left_rate) * (days - f64::from(left_days))
                         / f64::from(right_days - left_days)
             }
             None => left_rate,
@@ -63,7 +76,11 @@ pub struct RiskCurve(TermCurve);
 impl RiskCurve {
     /// Checks pairs of days and a rate.
     pub fn new(points: Vec<(u32, f64)>) -> Result<Self, Faults> {
-        TermCurve::within(points, 0.0..=MAX_RATE).map(Self)
+        Self::read(points, Scrutiny::Request)
+    }
+
+    pub(crate) fn read(points: Vec<(u32, f64)>, scrutiny: Scrutiny) -> Result<Self, Faults> {
+        TermCurve::within(points, 0.0..=MAX_RATE, scrutiny).map(Self)
     }
 
     pub(super) fn zero() -> Self {

@@ -8,7 +8,7 @@ pub(super) struct Axis {
 }
 
 impl Axis {
-    /// Covers the values with a margin, which also gives a single value a range.
+    /// Covers the values with a margin, which also gives a single value a range. The margin alone never crosses zero.
     pub(super) fn covering(values: impl Iterator<Item = f64>, pixels: [f64; 2]) -> Self {
         let widen = |(least, most): (f64, f64), value: f64| (least.min(value), most.max(value));
         let (least, most) = values.fold((f64::INFINITY, f64::NEG_INFINITY), widen);
@@ -18,7 +18,11 @@ impl Axis {
             _ => 0.1 * most.abs(),
         };
         Self {
-            least: (least - margin).max(0.0),
+            least: if least < 0.0 {
+                least - margin
+            } else {
+                (least - margin).max(0.0)
+            },
             most: most + margin,
             pixels,
         }
@@ -36,6 +40,17 @@ impl Axis {
 
     /// Up to eight multiples of 1, 2 or 5 times a power of ten, each as its pixel and its label.
     pub(super) fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
+        self.ticks_as(|value, step| {
+            let decimals = (-step.log10() - 1e-9).ceil().max(0.0) as usize;
+            format!("{value:.decimals$}")
+        })
+    }
+
+    /// The same, with labels made from each tick's value and the step between ticks.
+    pub(super) fn ticks_as(
+        &self,
+        label: impl Fn(f64, f64) -> String,
+    ) -> impl Iterator<Item = (f64, String)> {
         let rough = (self.most - self.least) / 7.0;
         let power = 10f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0]
@@ -43,11 +58,10 @@ impl Axis {
             .map(|digit| digit * power)
             .find(|&step| step >= rough)
             .unwrap_or(10.0 * power);
-        let decimals = (-step.log10() - 1e-9).ceil().max(0.0) as usize;
         let first = (self.least / step).ceil();
         let values = (0..8).map(move |index| (first + f64::from(index)) * step);
         values
             .filter(|&value| value <= self.most)
-            .map(move |value| (self.pixel(value), format!("{value:.decimals$}")))
+            .map(move |value| (self.pixel(value), label(value, step)))
     }
 }

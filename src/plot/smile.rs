@@ -1,24 +1,13 @@
 //! A series' curve over its intervals of bid and ask volatility.
 
 use super::axis::Axis;
+use super::chart::{self, BOTTOM, CURVE, LEFT, MISS, MUTED, RIGHT, TOP, escape};
 use crate::proto::v1::{Curve, StrikeValues};
 use crate::vol::INSIDE_POINTS;
 use crate::wire::volatility::{describe_outcome, read_curve};
 
-const WIDTH: usize = 640;
-const HEIGHT: usize = 380;
-const LEFT: f64 = 56.0;
-const RIGHT: f64 = 624.0;
-const TOP: f64 = 72.0;
-const BOTTOM: f64 = 336.0;
 /// Straight pieces that the curve is drawn with.
 const SEGMENTS: u32 = 160;
-
-const INK: &str = "#1f2933";
-const MUTED: &str = "#616e7c";
-const GRID: &str = "#e4e7eb";
-const CURVE: &str = "#1565c0";
-const MISS: &str = "#d9480f";
 
 /// One series as an SVG document.
 pub(crate) fn smile(curve: &Curve) -> String {
@@ -27,23 +16,8 @@ pub(crate) fn smile(curve: &Curve) -> String {
 
 /// Several series in one SVG document, two to a row.
 pub(crate) fn smiles(curves: &[Curve]) -> String {
-    let columns = curves.len().clamp(1, 2);
-    let (width, height) = (
-        columns * WIDTH,
-        curves.len().div_ceil(columns).max(1) * HEIGHT,
-    );
-    let mut svg = format!(
-        r##"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" viewBox="0 0 {width} {height}" role="img" aria-label="Volatility by strike" font-family="system-ui, sans-serif" font-size="12" fill="{MUTED}"><rect width="{width}" height="{height}" fill="#fff"/>"##
-    );
-    for (index, curve) in curves.iter().enumerate() {
-        let (x, y) = (index % columns * WIDTH, index / columns * HEIGHT);
-        let chart = chart(curve).unwrap_or_default();
-        svg += &format!(
-            "\n<g transform=\"translate({x} {y})\">{}{chart}</g>",
-            heading(curve)
-        );
-    }
-    svg + "\n</svg>\n"
+    let draw = |curve| heading(curve) + &chart(curve).unwrap_or_default();
+    chart::sheet("Volatility by strike", curves.iter().map(draw))
 }
 
 fn heading(curve: &Curve) -> String {
@@ -63,11 +37,7 @@ fn heading(curve: &Curve) -> String {
             report.inside_count, report.two_sided_count
         );
     }
-    format!(
-        r#"<text x="{LEFT}" y="24" font-size="15" font-weight="600" fill="{INK}">{}</text><text x="{LEFT}" y="42">{}</text>"#,
-        escape(&curve.series),
-        escape(&facts)
-    )
+    chart::heading(&curve.series, &facts)
 }
 
 /// Nothing, for a series with no curve.
@@ -82,7 +52,7 @@ fn chart(message: &Curve) -> Option<String> {
     let across = Axis::covering([first, last].into_iter(), [LEFT, RIGHT]);
     let up = volatility_axis(&message.strikes);
 
-    let mut svg = frame(&across, &up) + &legend();
+    let mut svg = chart::frame((across.ticks(), "strike"), (up.ticks(), "%")) + &legend();
     if across.holds(curve.forward()) {
         let x = across.pixel(curve.forward());
         svg += &format!(
@@ -126,43 +96,14 @@ fn volatility_axis(strikes: &[StrikeValues]) -> Axis {
     )
 }
 
-fn frame(across: &Axis, up: &Axis) -> String {
-    let mut svg = String::new();
-    for (y, label) in up.ticks() {
-        svg += &format!(
-            r#"<path d="M{LEFT} {y:.1}H{RIGHT}" stroke="{GRID}"/><text x="{}" y="{:.1}" text-anchor="end">{label}%</text>"#,
-            LEFT - 6.0,
-            y + 4.0
-        );
-    }
-    for (x, label) in across.ticks() {
-        svg += &format!(
-            r#"<path d="M{x:.1} {BOTTOM}v4" stroke="{MUTED}"/><text x="{x:.1}" y="{}" text-anchor="middle">{label}</text>"#,
-            BOTTOM + 18.0
-        );
-    }
-    let (middle, below) = ((LEFT + RIGHT) / 2.0, BOTTOM + 35.0);
-    svg + &format!(
-        r#"<path d="M{LEFT} {BOTTOM}H{RIGHT}" stroke="{MUTED}"/><text x="{middle}" y="{below}" text-anchor="middle">strike</text>"#
-    )
-}
-
 fn legend() -> String {
-    let entries = [
+    chart::legend(&[
         (0.0, "m-6 0h12", CURVE, "curve"),
         (70.0, "m-2 -5h4m-2 0v10m-2 0h4", MUTED, "bid to ask"),
         (164.0, "m-3 3l3 -6l3 6", MUTED, "bid only"),
         (246.0, "m-3 -3l3 6l3 -6", MUTED, "ask only"),
         (330.0, "m-2 -5h4m-2 0v10m-2 0h4", MISS, "missed"),
-    ];
-    let entry = |(offset, mark, colour, label): (f64, &str, &str, &str)| {
-        let x = LEFT + 6.0 + offset;
-        format!(
-            r#"<path d="M{x} 57{mark}" fill="none" stroke="{colour}" stroke-width="1.5"/><text x="{}" y="61">{label}</text>"#,
-            x + 10.0
-        )
-    };
-    entries.map(entry).concat()
+    ])
 }
 
 /// A bar from bid to ask, or an arrowhead that points from the only side to where the curve should be.
@@ -184,13 +125,4 @@ fn interval(x: f64, up: &Axis, values: &StrikeValues) -> Option<String> {
         escape(&values.strike),
         values.volatility
     ))
-}
-
-/// XML has no way to write most control characters, so they are replaced.
-fn escape(text: &str) -> String {
-    let is_unwritable = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
-        .replace(is_unwritable, "\u{fffd}")
 }

@@ -12,6 +12,10 @@ use num_rational::BigRational;
 use num_traits::{Signed, ToPrimitive, Zero};
 use rust_decimal::Decimal;
 
+/// The longest denominator of a running sum, and the decimals that it keeps once it has outgrown that.
+const SHORT_BITS: u64 = 256;
+const SHORT_DECIMALS: u32 = 60;
+
 #[derive(Debug, Clone)]
 pub(crate) struct Exact {
     numerator: BigInt,
@@ -47,6 +51,19 @@ impl Exact {
         Self {
             numerator: self.numerator.abs(),
             ..self
+        }
+    }
+
+    /// Keeps a running sum to a few dozen bytes. It stays exact while its lowest terms are that short.
+    pub fn shorten(&mut self) {
+        if self.denominator.bits() > SHORT_BITS {
+            let lowest = BigRational::new(self.numerator.clone(), self.denominator.clone());
+            (self.numerator, self.denominator) = lowest.into_raw();
+        }
+        if self.denominator.bits() > SHORT_BITS {
+            let unit = BigInt::from(10).pow(SHORT_DECIMALS);
+            self.numerator = &self.numerator * &unit / &self.denominator;
+            self.denominator = unit;
         }
     }
 
@@ -163,6 +180,25 @@ impl PartialOrd for Exact {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_shortened_sum_is_exact_while_it_can_be_and_then_within_1e_56() {
+        let term =
+            |denominator: u64| Exact::whole(15 * denominator + 1) / Exact::whole(denominator);
+        let sums = |denominators: Vec<u64>| {
+            let mut short = Exact::whole(0);
+            for &denominator in &denominators {
+                short = short + term(denominator);
+                short.shorten();
+                assert!(short.denominator.bits() <= SHORT_BITS);
+            }
+            (short, denominators.into_iter().map(term).sum::<Exact>())
+        };
+        let (short, exact) = sums((0..3600).map(|second| 3 + second % 7).collect());
+        assert_eq!(short, exact);
+        let (short, exact) = sums((0..3600).map(|second| 1_000_000_007 + second).collect());
+        assert!(short != exact && (short - exact).abs().to_f64() < 1e-56);
+    }
 
     #[test]
     fn halves_go_away_from_zero_and_floors_go_down() {

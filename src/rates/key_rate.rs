@@ -186,8 +186,10 @@ pub struct KeyRateProbabilities {
     pub liquidity_factor: LiquidityFactor,
     /// The meetings that the quotes reach, in order.
     pub meetings: Vec<Meeting>,
-    /// The first meeting that they do not reach, and the month that has no two-sided quote.
+    /// The first meeting that they do not reach, and the month whose future it needs.
     pub stopped_at: Option<(Date, Month)>,
+    /// The meeting before that one, if it has taken that future; if not, the future has no two-sided quote.
+    pub future_taken_by: Option<Date>,
 }
 
 /// LF and what it came from, which depends on the first meeting's timing.
@@ -244,9 +246,9 @@ pub fn key_rate_probabilities(inputs: &KeyRateInputs) -> Result<KeyRateProbabili
         .filter(|&date| date >= inputs.date)
         .collect();
     dates.sort_unstable();
+    dates.dedup();
     let mut faults = Faults::default();
     faults.keep(inputs.check());
-    faults.keep(check_meetings(&dates));
     let Some(&first) = dates.first() else {
         faults.add(Fault::invalid(
             "meetings",
@@ -262,6 +264,7 @@ pub fn key_rate_probabilities(inputs: &KeyRateInputs) -> Result<KeyRateProbabili
         liquidity_factor,
         meetings: Vec::new(),
         stopped_at: None,
+        future_taken_by: None,
     };
     let mut ladder = Ladder {
         lowest_steps: 0,
@@ -270,7 +273,15 @@ pub fn key_rate_probabilities(inputs: &KeyRateInputs) -> Result<KeyRateProbabili
     let mut before = Exact::from(inputs.key_rate);
     for date in dates {
         let contract_month = contract_month(date);
-        let Some(rate) = inputs.implied_rate(contract_month) else {
+        let previous = answer.meetings.last();
+        let taken_by = previous
+            .filter(|meeting| meeting.contract_month == contract_month)
+            .map(|meeting| meeting.date);
+        let Some(rate) = inputs
+            .implied_rate(contract_month)
+            .filter(|_| taken_by.is_none())
+        else {
+            answer.future_taken_by = taken_by;
             answer.stopped_at = Some((date, contract_month));
             break;
         };
@@ -289,22 +300,6 @@ pub fn key_rate_probabilities(inputs: &KeyRateInputs) -> Result<KeyRateProbabili
         before = after;
     }
     Ok(answer)
-}
-
-/// Refuses meetings, given in order, that would share a contract.
-pub(crate) fn check_meetings(dates: &[Date]) -> Result<(), Faults> {
-    let clashes = dates
-        .windows(2)
-        .filter(|pair| contract_month(pair[0]) == contract_month(pair[1]));
-    let refuse = |pair: &[Date]| {
-        let rule = format!(
-            "would share the future of {} with the meeting of {}",
-            contract_month(pair[0]),
-            pair[0]
-        );
-        Fault::invalid("meetings", pair[1], rule)
-    };
-    clashes.map(refuse).collect::<Faults>().check()
 }
 
 fn contract_month(meeting: Date) -> Month {

@@ -27,6 +27,7 @@ mod key_rate;
 mod month;
 mod repo;
 mod rusfar;
+mod sums;
 
 use rust_decimal::Decimal;
 
@@ -43,14 +44,16 @@ pub use key_rate::{
     KeyRateInputs, KeyRateProbabilities, LiquidityFactor, Meeting, MeetingTiming, Outcome,
     RateHistory, key_rate_probabilities,
 };
-pub(crate) use key_rate::{MAX_MEETINGS, check_meetings, check_price};
+pub(crate) use key_rate::{MAX_MEETINGS, check_price};
 pub use month::Month;
 pub use repo::{Lot, RepoTenor, Snapshot};
 pub(crate) use repo::{MAX_BOOK_LEVELS, Quoted, check_volume};
 pub use rusfar::{DayOff, Rusfar, rusfar};
 pub(crate) use rusfar::{
     MAX_QUARTER_DAYS, MAX_TRADES, WINDOW_END, WINDOW_SECONDS, WINDOW_START, quarter_start,
+    rusfar_of_sums,
 };
+pub(crate) use sums::{TenorSums, WindowSums};
 
 /// No rate in percent is further from zero than this.
 const MAX_RATE_PERCENT: i64 = 1000;

@@ -138,6 +138,11 @@ pub(crate) struct Quoted {
 }
 
 impl Snapshot {
+    /// The book and its seconds, if it had both sides.
+    pub(crate) fn two_sided(&self) -> Option<(&Quoted, u32)> {
+        Some((self.quoted.as_ref()?, self.seconds))
+    }
+
     /// Reduces a book that stood for `seconds`. The lots may come in any order, and share rates.
     pub fn new(mut bids: Vec<Lot>, mut asks: Vec<Lot>, seconds: u32) -> Result<Self, Faults> {
         bids.sort_unstable_by_key(|lot| Reverse(lot.rate));

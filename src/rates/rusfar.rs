@@ -5,8 +5,7 @@ use std::fmt;
 use jiff::civil::{Date, Time, time};
 use rust_decimal::Decimal;
 
-use super::repo::weighted_rate;
-use super::{Exact, Lot, RepoTenor, Snapshot};
+use super::{Exact, Lot, RepoTenor, Snapshot, TenorSums};
 use crate::market::{Calendar, Fault, Faults};
 
 /// Trades count from this time; the first snapshot is a second later.
@@ -57,21 +56,30 @@ pub fn rusfar(
     previous_quarter_volumes: &[Decimal],
 ) -> Result<Rusfar, Faults> {
     check(snapshots, trades, previous_quarter_volumes)?;
-    let quoted = || {
-        snapshots
-            .iter()
-            .filter_map(|snapshot| Some((snapshot.quoted.as_ref()?, snapshot.seconds)))
-    };
-    let two_sided_count: u32 = quoted().map(|(_, seconds)| seconds).sum();
-    let tight = quoted().filter(|(book, _)| book.spread <= tenor.widest_spread());
-    let tight_count: u32 = tight.map(|(_, seconds)| seconds).sum();
-    let orders_rate = (two_sided_count > 0).then(|| {
-        let mids = quoted().map(|(book, seconds)| book.mid.clone() * Exact::whole(seconds));
-        mids.sum::<Exact>() / Exact::whole(two_sided_count)
-    });
+    let mut sums = TenorSums::default();
+    sums.add_books(tenor, snapshots.iter().filter_map(Snapshot::two_sided));
+    sums.take_trades(trades);
+    let snapshot_count = snapshots.iter().map(|snapshot| snapshot.seconds).sum();
+    Ok(rusfar_of_sums(
+        sums,
+        snapshot_count,
+        previous_quarter_volumes,
+    ))
+}
 
-    let trades_rate = weighted_rate(trades, false);
-    let volume: Decimal = trades.iter().map(|trade| trade.volume()).sum();
+pub(crate) fn rusfar_of_sums(
+    sums: TenorSums,
+    snapshot_count: u32,
+    previous_quarter_volumes: &[Decimal],
+) -> Rusfar {
+    let TenorSums {
+        two_sided_count,
+        tight_count,
+        mids,
+        volume,
+        trades_rate,
+    } = sums;
+    let orders_rate = (two_sided_count > 0).then(|| mids / Exact::whole(two_sided_count));
     let typical_volume = typical_volume(previous_quarter_volumes);
     let weight = Exact::from(volume) / (Exact::from(volume) + typical_volume.clone());
 
@@ -88,7 +96,7 @@ pub fn rusfar(
         }
         (orders, trades) => (orders.or(trades), false),
     };
-    Ok(Rusfar {
+    Rusfar {
         fixing: rate.as_ref().and_then(|rate| rate.round(2)),
         rate: rate.as_ref().map(Exact::to_f64),
         orders_rate: orders_rate.as_ref().map(Exact::to_f64),
@@ -97,11 +105,11 @@ pub fn rusfar(
         typical_volume: typical_volume.to_f64(),
         trades_weight: weight.to_f64(),
         needs_review,
-        snapshot_count: snapshots.iter().map(|snapshot| snapshot.seconds).sum(),
+        snapshot_count,
         two_sided_count,
         tight_share: (two_sided_count > 0)
             .then(|| f64::from(tight_count) / f64::from(two_sided_count)),
-    })
+    }
 }
 
 fn check(snapshots: &[Snapshot], trades: &[Lot], volumes: &[Decimal]) -> Result<(), Faults> {

@@ -167,7 +167,7 @@ impl AssetBounds {
         }
         let mut bounds = self.clone();
         bounds.apply_shift(asset.kind(), parameters, shift);
-        bounds.round_corridors(asset.kind())?;
+        bounds.round_corridors(asset)?;
         Ok(bounds)
     }
 
@@ -200,7 +200,7 @@ impl AssetBounds {
 
         let mut bounds = self.clone();
         bounds.apply_override(asset.kind(), &mut asset.parameters().clone(), values);
-        bounds.round_corridors(asset.kind())?;
+        bounds.round_corridors(asset)?;
         Ok(bounds)
     }
 
@@ -245,7 +245,7 @@ impl AssetBounds {
         };
         for entry in &mut self.contracts {
             entry.risk_centre += signed_rise * entry.scale;
-            let risk_range = entry.current_risk_range(kind, self.margin_rates[0]);
+            let risk_range = entry.current_risk_range(kind, parameters, self.margin_rates[0]);
             entry.half_width += risk_range - entry.risk_range;
             entry.risk_range = risk_range;
         }
@@ -271,7 +271,7 @@ impl AssetBounds {
             Direction::Up => far.interest_risk.up += rise,
             Direction::Down => far.interest_risk.down += rise,
         }
-        let risk_range = far.current_spread_risk_range(kind);
+        let risk_range = far.current_spread_risk_range(kind, parameters);
         for spread in self
             .spreads
             .iter_mut()
@@ -316,7 +316,7 @@ impl AssetBounds {
                     down: down.get(),
                 };
             }
-            let risk_range = entry.current_risk_range(kind, self.margin_rates[0]);
+            let risk_range = entry.current_risk_range(kind, parameters, self.margin_rates[0]);
             entry.half_width = rescale(
                 entry.half_width,
                 parameters.corridor_shares.at(index),
@@ -331,8 +331,8 @@ impl AssetBounds {
             .iter()
             .filter(|spread| spread.far_num as usize <= self.contracts.len());
         for (spread, defined) in self.spreads.iter_mut().zip(active) {
-            let risk_range =
-                self.contracts[spread.far_num as usize - 1].current_spread_risk_range(kind);
+            let risk_range = self.contracts[spread.far_num as usize - 1]
+                .current_spread_risk_range(kind, parameters);
             spread.width_below = rescale(
                 spread.width_below,
                 defined.corridor_share,

@@ -6,8 +6,8 @@ use libm::{exp, pow};
 use super::valuation::{Valuation, term_days};
 use super::{Adjustment, InterestRisk, SpreadCode, mean, years};
 use crate::market::{
-    AssetDefinition, AssetKind, Calendar, Code, Contract, ExactFactor, Fault, Price, PriceStep,
-    RiskCurve, TermCurve,
+    AssetDefinition, AssetKind, AssetParameters, Calendar, Code, Contract, ExactFactor, Fault,
+    Price, PriceStep, RiskCurve, Rules, TermCurve,
 };
 
 /// Everything that one asset's next shift or session builds on.
@@ -16,6 +16,8 @@ use crate::market::{
 pub struct AssetBounds {
     /// The date of the latest session that did not skip the asset, or of its opening.
     pub date: Date,
+    /// The day that τ counts from: `date`, or the next trading day if that session closed the day.
+    pub term_date: Date,
     /// Spot; a fraction for rate futures.
     pub spot: f64,
     /// The curve r(m) that the session used.
@@ -44,7 +46,7 @@ pub struct ContractBounds {
     pub settlement_price: Price,
     /// τ, in days.
     pub term_days: u32,
-    /// What a margin rate is multiplied by: Spot, or IM for rate futures.
+    /// What a margin rate is multiplied by: |Spot| but at least MinPrice, or IM for rate futures.
     pub scale: f64,
     /// RC.
     pub risk_centre: f64,
@@ -101,8 +103,18 @@ impl Corridor {
         }
     }
 
-    fn around(centre: Price, step: PriceStep, below: f64, above: f64) -> Result<Self, Fault> {
-        let width = |unrounded| step.nearest(unrounded).map(|width| width.max(step.price()));
+    fn around(
+        rules: Rules,
+        centre: Price,
+        step: PriceStep,
+        below: f64,
+        above: f64,
+    ) -> Result<Self, Fault> {
+        let round = match rules.rounds_widths_down() {
+            true => PriceStep::floor,
+            false => PriceStep::nearest,
+        };
+        let width = |unrounded| round(step, unrounded).map(|width| width.max(step.price()));
         Ok(Self {
             lower: centre - width(below)?,
             upper: centre + width(above)?,
@@ -135,11 +147,11 @@ impl AssetBounds {
             .iter()
             .map(|contract| contract.starting_price);
         let spot = match spot {
-            Some(spot) if asset.kind() == AssetKind::Price && !spot.is_positive() => {
+            Some(spot) if asset.has_floor() && !spot.is_positive() => {
                 return Err(Fault::invalid(
                     "opening_spot",
                     spot,
-                    "must be positive for price futures",
+                    "must be positive for price futures, unless the asset has negative_prices",
                 ));
             }
             Some(spot) => valuation.dirty(spot.to_f64(), 0),
@@ -165,7 +177,7 @@ impl AssetBounds {
         spot: f64,
         terms: &[(Price, u32)],
     ) -> Result<Self, Fault> {
-        if !spot.is_finite() || (asset.kind() == AssetKind::Price && spot <= 0.0) {
+        if !spot.is_finite() || (asset.has_floor() && spot <= 0.0) {
             return Err(Fault::precondition(
                 "spot",
                 spot,
@@ -175,6 +187,10 @@ impl AssetBounds {
         let parameters = asset.parameters();
         let mut bounds = Self::empty(asset, date, spot, parameters.interest_rates.clone());
         for (index, (contract, &(price, days))) in asset.contracts().iter().zip(terms).enumerate() {
+            if asset.has_floor() && !price.is_positive() {
+                let rule = "must be positive, unless the asset has negative_prices";
+                return Err(Fault::precondition("price", price, rule).under(&contract.code));
+            }
             let rate = parameters.interest_risk_rates.at(days);
             let mut entry = ContractBounds {
                 contract: contract.code.clone(),
@@ -192,7 +208,8 @@ impl AssetBounds {
                 half_width: 0.0,
                 corridor: Corridor::at(price),
             };
-            entry.risk_range = entry.current_risk_range(asset.kind(), bounds.margin_rates[0]);
+            entry.risk_range =
+                entry.current_risk_range(asset.kind(), parameters, bounds.margin_rates[0]);
             entry.price_range = 0.5 * parameters.corridor_shares.at(index).get() * entry.risk_range;
             entry.half_width = entry.price_range;
             bounds.contracts.push(entry);
@@ -203,7 +220,7 @@ impl AssetBounds {
                 continue;
             };
             let centre = far.settlement_price - near.settlement_price;
-            let risk_range = far.current_spread_risk_range(asset.kind());
+            let risk_range = far.current_spread_risk_range(asset.kind(), parameters);
             let price_range = 0.5 * spread.corridor_share.get() * risk_range;
             bounds.spreads.push(SpreadBounds {
                 spread: SpreadCode {
@@ -220,18 +237,22 @@ impl AssetBounds {
                 corridor: Corridor::at(centre),
             });
         }
-        bounds.round_corridors(asset.kind())?;
+        bounds.round_corridors(asset)?;
         Ok(bounds)
     }
 
     /// What is left once the last contract has gone.
     pub(super) fn dormant(&self, asset: &AssetDefinition) -> Self {
-        Self::empty(asset, self.date, self.spot, self.interest_rates.clone())
+        Self {
+            term_date: self.term_date,
+            ..Self::empty(asset, self.date, self.spot, self.interest_rates.clone())
+        }
     }
 
     fn empty(asset: &AssetDefinition, date: Date, spot: f64, interest_rates: TermCurve) -> Self {
         Self {
             date,
+            term_date: date,
             spot,
             interest_rates,
             margin_rates: asset
@@ -246,13 +267,51 @@ impl AssetBounds {
         }
     }
 
+    /// The earliest last trading day that a contract may have and still be listed.
+    pub(crate) fn listed_from(&self) -> Date {
+        self.term_date
+            .min(self.date.tomorrow().unwrap_or(Date::MAX))
+    }
+
+    /// Refuses parameters that rule out negative prices while Spot or a contract stands at one.
+    pub(crate) fn check_signs(&self, asset: &AssetDefinition) -> Result<(), Fault> {
+        let prices = self
+            .contracts
+            .iter()
+            .map(|entry| (&*entry.contract, entry.settlement_price.to_f64()));
+        match prices
+            .chain([("Spot", self.spot)])
+            .find(|&(_, price)| price <= 0.0)
+        {
+            Some((name, price)) if asset.has_floor() => Err(Fault::precondition(
+                "parameters.negative_prices",
+                false,
+                format!("must stay on while {name} stands at {price}"),
+            )),
+            _ => Ok(()),
+        }
+    }
+
     /// The bounds of the contract with this code.
     pub fn contract(&self, code: &str) -> Option<&ContractBounds> {
         self.contracts.iter().find(|entry| *entry.contract == *code)
     }
 
     /// Puts the half-widths on the step grid, and refuses bounds that have left the range of prices.
-    pub(super) fn round_corridors(&mut self, kind: AssetKind) -> Result<(), Fault> {
+    pub(super) fn round_corridors(&mut self, asset: &AssetDefinition) -> Result<(), Fault> {
+        self.round_to_steps(Rules::LATEST, asset.has_floor())
+    }
+
+    /// Nothing builds on the rounded corridors, so they can be rounded again by the first version, which floors every price.
+    pub(crate) fn round_corridors_by(
+        &mut self,
+        rules: Rules,
+        kind: AssetKind,
+    ) -> Result<(), Fault> {
+        self.round_to_steps(rules, kind == AssetKind::Price)
+    }
+
+    fn round_to_steps(&mut self, rules: Rules, has_floor: bool) -> Result<(), Fault> {
         for entry in &mut self.contracts {
             let (step, (lowest, highest)) =
                 (entry.min_step, entry.market_risk(self.margin_rates[2]));
@@ -260,20 +319,26 @@ impl AssetBounds {
                 .nearest(lowest)
                 .and(step.nearest(highest))
                 .and(Corridor::around(
+                    rules,
                     entry.settlement_price,
                     step,
                     entry.half_width,
                     entry.half_width,
                 ));
             entry.corridor = corridor.map_err(|fault| fault.under(&entry.contract))?;
-            if kind == AssetKind::Price {
+            if has_floor {
                 entry.corridor.lower = entry.corridor.lower.max(step.price());
             }
         }
         for spread in &mut self.spreads {
             let step = self.contracts[spread.far_num as usize - 1].min_step;
-            let corridor =
-                Corridor::around(spread.centre, step, spread.width_below, spread.width_above);
+            let corridor = Corridor::around(
+                rules,
+                spread.centre,
+                step,
+                spread.width_below,
+                spread.width_above,
+            );
             spread.corridor = corridor.map_err(|fault| fault.under(&spread.spread.to_string()))?;
         }
         Ok(())
@@ -290,32 +355,52 @@ impl ContractBounds {
     }
 
     /// RiskRange as the present rates give it, which the stored one may lag.
-    pub(super) fn current_risk_range(&self, kind: AssetKind, margin_rate: f64) -> f64 {
+    pub(super) fn current_risk_range(
+        &self,
+        kind: AssetKind,
+        parameters: &AssetParameters,
+        margin_rate: f64,
+    ) -> f64 {
         let (lower, upper) = self.market_risk(margin_rate);
         let InterestRisk { up, down } = self.interest_risk;
+        if kind != AssetKind::Price {
+            return upper - lower + up + down;
+        }
         let term = years(self.term_days);
-        if kind == AssetKind::Price {
-            upper * exp(up * term) - lower * exp(-down * term)
+        let (growth, decay) = (exp(up * term), exp(-down * term));
+        if parameters.negative_prices {
+            (upper * growth).max(upper * decay) - (lower * growth).min(lower * decay)
         } else {
-            upper - lower + up + down
+            upper * growth - lower * decay
         }
     }
 
     /// RiskRangeCS of the spreads whose far leg this is.
-    pub(super) fn current_spread_risk_range(&self, kind: AssetKind) -> f64 {
+    pub(super) fn current_spread_risk_range(
+        &self,
+        kind: AssetKind,
+        parameters: &AssetParameters,
+    ) -> f64 {
         let InterestRisk { up, down } = self.interest_risk;
         let term = years(self.term_days);
         if kind == AssetKind::Price {
-            self.settlement_price.to_f64() * (exp(up * term) - exp(-down * term))
+            size(self.settlement_price.to_f64(), parameters) * (exp(up * term) - exp(-down * term))
         } else {
             up + down
         }
     }
 }
 
+/// What stands for a price where it sizes a range (section 12.1).
+fn size(price: f64, parameters: &AssetParameters) -> f64 {
+    price
+        .abs()
+        .max(parameters.min_price.map_or(0.0, Price::to_f64))
+}
+
 fn scale(asset: &AssetDefinition, contract: &Contract, spot: f64, term_days: u32) -> f64 {
     let Some(margin) = asset.parameters().rate_margin else {
-        return spot;
+        return size(spot, asset.parameters());
     };
     let (shortest, longest) = (years(margin.min_days), years(margin.max_days));
     let remaining = ((years(term_days) - shortest) / (longest - shortest)).clamp(0.0, 1.0);

@@ -68,6 +68,12 @@ pub enum StepKind {
     HeldToRiskBounds,
     /// 2.10: the clearing house's price.
     Manual,
+    /// 2.11: Spot, moved to the nearest value that the previous one allows.
+    SpotHeld,
+    /// 12.7: the first contract's settlement price, as Spot.
+    SpotFromFirstFuture,
+    /// 2.11: the clearing house's Spot.
+    ManualSpot,
 }
 
 impl Explanation {

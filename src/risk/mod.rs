@@ -1,4 +1,4 @@
-//! Settlement prices, bounds, shifts and overrides (sections 2 to 5), as pure functions.
+//! Settlement prices, bounds, shifts and overrides (sections 2 to 5 and 12), as pure functions.
 //!
 //! [`AssetBounds::open`] starts an asset, [`settle`] takes it through a clearing session, and
 //! [`AssetBounds::shifted`], [`AssetBounds::overridden`] and [`AssetBounds::recalculated`] move its
@@ -32,13 +32,16 @@ mod quotes;
 mod recalculation;
 mod settlement;
 mod valuation;
+mod working;
 
 pub use adjustment::{Adjustment, Direction, InterestRisk, Override, Shift, SpreadCode};
 pub use bounds::{AssetBounds, ContractBounds, Corridor, SpreadBounds};
 pub use explanation::{Explanation, Step, StepKind};
 pub(crate) use pressure::Watch;
 pub use quotes::{Liquidity, Medians, Sample};
+pub(crate) use settlement::check_manual_spot;
 pub use settlement::{Ground, ManualPrice, SessionInputs, Settled, SettlementPrice, settle};
+pub(crate) use working::shown;
 
 /// A term in calendar days, as years.
 fn years(days: u32) -> f64 {

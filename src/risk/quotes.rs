@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use crate::market::{AssetDefinition, AssetKind, Price};
+use crate::market::{AssetDefinition, Price};
 
 /// One look at an instrument's market.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -27,12 +27,14 @@ pub enum Liquidity {
     Wide,
     /// The bid, the ask or the last trade is missing.
     Incomplete,
+    /// It would fail the test, but it has a bid and an ask, and AllFirstPriority asks no more (section 12.4).
+    TwoSided,
 }
 
 impl Liquidity {
     /// Whether the Num has priority 1, and so is priced by its own quotes.
     pub fn is_liquid(self) -> bool {
-        matches!(self, Self::Tight | Self::Crossed)
+        matches!(self, Self::Tight | Self::Crossed | Self::TwoSided)
     }
 }
 
@@ -52,11 +54,32 @@ pub struct Medians {
     pub widths: Option<(Decimal, Decimal)>,
     /// Its outcome.
     pub liquidity: Liquidity,
+    /// The bids, asks and last trades that were left out as zero or less.
+    pub dropped_count: usize,
 }
 
 impl Medians {
-    pub(super) fn new(asset: &AssetDefinition, samples: &[Sample], scale: Decimal) -> Self {
-        let counts = |price: &Price| price.is_positive() || asset.kind() == AssetKind::RateDirect;
+    pub(super) fn of_spot(asset: &AssetDefinition, samples: &[Sample]) -> Self {
+        Self::new(asset, samples, asset.parameters().spot_scale.get(), false)
+    }
+
+    pub(super) fn of_future(asset: &AssetDefinition, samples: &[Sample]) -> Self {
+        Self::new(
+            asset,
+            samples,
+            Decimal::ONE,
+            asset.parameters().all_first_priority,
+        )
+    }
+
+    fn new(
+        asset: &AssetDefinition,
+        samples: &[Sample],
+        scale: Decimal,
+        two_sides_suffice: bool,
+    ) -> Self {
+        let has_any_sign = asset.has_prices_of_any_sign();
+        let counts = |price: &Price| has_any_sign || price.is_positive();
         let median_of = |pick: fn(&Sample) -> Option<Price>| {
             median(
                 samples
@@ -82,13 +105,18 @@ impl Medians {
                 threshold * (ask.abs() + bid.abs()),
             )
         });
-        let liquidity = match widths.filter(|_| last.is_some()) {
+        let liquidity = match widths.filter(|_| last.is_some() || two_sides_suffice) {
             None => Liquidity::Incomplete,
             Some((quoted, _)) if quoted < Decimal::ZERO => Liquidity::Crossed,
-            Some((quoted, allowed)) if quoted <= allowed => Liquidity::Tight,
+            Some((quoted, allowed)) if quoted <= allowed && last.is_some() => Liquidity::Tight,
+            Some(_) if two_sides_suffice => Liquidity::TwoSided,
             Some(_) => Liquidity::Wide,
         };
+        let prices = samples
+            .iter()
+            .flat_map(|sample| [sample.bid, sample.ask, sample.last]);
         Self {
+            dropped_count: prices.flatten().filter(|price| !counts(price)).count(),
             sample_count: samples.len(),
             bid,
             ask,
@@ -98,12 +126,13 @@ impl Medians {
         }
     }
 
-    /// median(Bid, Ask, Last), if the Num is liquid.
+    /// median(Bid, Ask, Last), if the Num is liquid. Without a Last, that is the mean of the other two.
     pub(super) fn market_price(&self) -> Option<Decimal> {
-        median(vec![self.bid?, self.ask?, self.last?]).filter(|_| self.liquidity.is_liquid())
+        let prices = [self.bid, self.ask, self.last].into_iter().flatten();
+        median(prices.collect()).filter(|_| self.liquidity.is_liquid())
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.bid.or(self.ask).or(self.last).is_none()
     }
 }

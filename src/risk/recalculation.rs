@@ -41,6 +41,7 @@ impl AssetBounds {
             self.spot,
             &terms,
         )?;
+        bounds.term_date = self.term_date;
         bounds.interest_rates = self.interest_rates.clone();
         for adjustment in &self.adjustments {
             match adjustment {
@@ -50,7 +51,7 @@ impl AssetBounds {
                 }
             }
         }
-        bounds.round_corridors(asset.kind())?;
+        bounds.round_corridors(asset)?;
         Ok(bounds)
     }
 }

@@ -9,18 +9,20 @@ use crate::market::{AssetDefinition, AssetKind, Calendar, Expiry, TermCurve};
 /// One asset's terms and dividends as of a date, under one rate curve. Everything is indexed by Num.
 pub(super) struct Valuation {
     kind: AssetKind,
+    /// Values that may pass zero have no ratio to follow by.
+    follows_by_ratio: bool,
     rates: Vec<f64>,
     growth: Vec<f64>,
     carry: Vec<f64>,
 }
 
-/// τ in days for Num 1 onward. A perpetual's runs to the next trading day.
+/// τ in days for Num 1 onward, to delivery if that has a day of its own. A perpetual's runs to the next trading day.
 pub(super) fn term_days(asset: &AssetDefinition, calendar: &Calendar, date: Date) -> Vec<u32> {
     let ends = asset
         .contracts()
         .iter()
         .map(|contract| match contract.expiry {
-            Expiry::After(day) => day,
+            Expiry::After(day) => contract.delivery_day.unwrap_or(day),
             Expiry::Perpetual => calendar.next_trading_day(date),
         });
     ends.map(|end| u32::try_from(end.duration_since(date).as_hours() / 24).unwrap_or(0))
@@ -46,6 +48,7 @@ impl Valuation {
     ) -> Self {
         let mut valuation = Self {
             kind: asset.kind(),
+            follows_by_ratio: asset.has_floor(),
             rates: vec![0.0],
             growth: vec![1.0],
             carry: vec![0.0],
@@ -111,7 +114,7 @@ impl Valuation {
 
     /// `previous`, moved as another Num moved from `before` to `after`.
     pub(super) fn follow(&self, previous: f64, before: f64, after: f64) -> f64 {
-        if self.kind == AssetKind::Price {
+        if self.follows_by_ratio {
             previous * after / before
         } else {
             previous + after - before

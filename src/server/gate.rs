@@ -1,8 +1,9 @@
-//! What every gRPC call passes through: access control, the limits on work at once, and telemetry.
+//! What every gRPC call passes through: access control, the limits on work and memory, and telemetry.
 //!
 //! They share one layer because reads are a hot path: a call costs one look-up and one boxed future.
 
 use std::convert::Infallible;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
@@ -19,12 +20,18 @@ use tower::Service;
 use tracing::Instrument;
 
 use super::body::Until;
+use super::budget::{Budget, Share};
 use super::listener::Peer;
+use super::metered::{Counted, Weighed};
 use super::methods::{self, Method};
+use super::weight::Shapes;
 use super::{Settings, StartError};
 use crate::api::access::{Access, Allowed, Credentials, Denial};
-use crate::engine::Refusal;
+use crate::runtime::Refusal;
 use crate::telemetry::Call;
+
+/// Calls at once from other replicas.
+const MAX_PEER_CALLS: u32 = 16;
 
 #[derive(Clone)]
 pub(super) struct Gate {
@@ -39,6 +46,9 @@ struct Policy {
     reads: Places,
     commands: Places,
     streams: Places,
+    peers: Places,
+    shapes: Arc<Shapes>,
+    budget: Arc<Budget>,
     stopping: CancellationToken,
 }
 
@@ -80,12 +90,16 @@ impl Gate {
         access: Option<Arc<Access>>,
         stopping: CancellationToken,
     ) -> Result<Self, StartError> {
+        let mut shapes = Shapes::default();
         let policy = Policy {
-            methods: methods::by_name().map_err(StartError::other)?,
+            methods: methods::by_name(&mut shapes).map_err(StartError::other)?,
             access,
             reads: Places::new("reads", settings.limits.max_reads),
             commands: Places::new("commands", settings.limits.max_commands),
             streams: Places::new("streams", settings.limits.max_streams),
+            peers: Places::new("calls from replicas", MAX_PEER_CALLS),
+            shapes: Arc::new(shapes),
+            budget: Budget::new(settings.limits.max_memory_mib),
             stopping,
         };
         Ok(Self {
@@ -102,11 +116,12 @@ impl Policy {
         request: &mut Request<Body>,
         call: &Call,
     ) -> Result<Pass, Status> {
-        // Health must answer under any load, and what needs no credentials must use up no one's places.
+        // Health must answer under any load, and what needs no credentials must use up no caller's places.
         if method.allowed == Allowed::Anyone {
+            let place = method.is_for_replicas().then(|| self.peers.take());
             return Ok(Pass {
                 credentials: None,
-                _place: None,
+                _place: place.transpose()?,
             });
         }
         let credentials = self
@@ -185,6 +200,10 @@ impl Service<Request<Body>> for Gate {
             Ok(pass) => pass,
             Err(status) => return refuse(call, status),
         };
+        let (shapes, budget) = (&self.policy.shapes, Arc::clone(&self.policy.budget));
+        let share = Arc::new(budget.share());
+        request = request
+            .map(|body| Body::new(Weighed::new(body, method, shapes.clone(), share.clone())));
         if method.streams_requests {
             let cut = self.policy.cut_off(method, &pass);
             request =
@@ -193,7 +212,10 @@ impl Service<Request<Body>> for Gate {
         // A stream that is open to anyone holds no place and no right, and ends by itself.
         let is_guarded = method.streams_responses && method.allowed != Allowed::Anyone;
         let cut = is_guarded.then(|| Box::pin(self.policy.cut_off(method, &pass)));
-        let answering = self.routes.call(request);
+        let answering = Answering {
+            work: Some(self.routes.call(request)),
+            share: Arc::clone(&share),
+        };
         Box::pin(async move {
             let response = answering.instrument(call.span().clone()).await?;
             // A refusal comes in the headers; an answer's status follows its body.
@@ -203,11 +225,42 @@ impl Service<Request<Body>> for Gate {
                     .get(Status::GRPC_STATUS)
                     .map_or(Code::Ok, |code| Code::from_bytes(code.as_bytes())),
             );
+            let response =
+                response.map(|body| Body::new(Counted::new(body, method, budget, share)));
             Ok(match cut {
                 Some(cut) => response.map(|body| end_with_status(body, cut, pass)),
                 None => response,
             })
         })
+    }
+}
+
+/// A handler at work. If the caller of a heavy request gives up, it runs on with its share, since
+/// the threads that it has handed the request to hold that memory until they finish.
+struct Answering {
+    work: Option<<Routes as Service<Request<Body>>>::Future>,
+    share: Arc<Share>,
+}
+
+impl Future for Answering {
+    type Output = Result<Response<Body>, Infallible>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        let Some(mut work) = self.work.take() else {
+            return Poll::Pending;
+        };
+        let answer = Pin::new(&mut work).poll(context);
+        self.work = answer.is_pending().then_some(work);
+        answer
+    }
+}
+
+impl Drop for Answering {
+    fn drop(&mut self) {
+        if let Some(work) = self.work.take().filter(|_| self.share.is_heavy()) {
+            let share = Arc::clone(&self.share);
+            tokio::spawn(async move { drop((work.await, share)) });
+        }
     }
 }
 

@@ -11,38 +11,37 @@ use tonic_health::pb::health_server::{Health, HealthServer};
 use tonic_health::pb::{HealthCheckRequest, HealthCheckResponse};
 
 use crate::api::access::RULES;
-use crate::engine::{Engine, Refusal};
+use crate::runtime::{Refusal, Runtime};
 
 /// The name of a service that is serving only on a ready leader.
 const LEADER: &str = "leader";
 /// Readiness can lapse with nothing happening, as when a lease runs out, so a watch has to look.
 const WATCH_PERIOD: Duration = Duration::from_millis(100);
-/// These calls need no credentials, so they have small limits of their own.
+/// These calls need no credentials, so they have a small limit of their own.
 const MAX_WATCHES: usize = 1_024;
-const MAX_REQUEST_BYTES: usize = 1_024;
 
-pub(super) fn service(engine: &Arc<Engine>) -> HealthServer<impl Health> {
+pub(super) fn service(runtime: &Arc<Runtime>) -> HealthServer<impl Health> {
     let readiness = Readiness {
-        engine: Arc::clone(engine),
+        runtime: Arc::clone(runtime),
         watches: Arc::new(Semaphore::new(MAX_WATCHES)),
     };
-    HealthServer::new(readiness).max_decoding_message_size(MAX_REQUEST_BYTES)
+    HealthServer::new(readiness)
 }
 
 struct Readiness {
-    engine: Arc<Engine>,
+    runtime: Arc<Runtime>,
     watches: Arc<Semaphore>,
 }
 
-fn status(engine: &Engine, service: &str) -> ServingStatus {
+fn status(runtime: &Runtime, service: &str) -> ServingStatus {
     let is_offered = || {
         RULES
             .iter()
             .any(|(method, _)| method.split('/').next() == Some(service))
     };
     let is_serving = match service {
-        LEADER => engine.check_leader().is_ok(),
-        _ if service.is_empty() || is_offered() => engine.problem().is_none(),
+        LEADER => runtime.check_leader().is_ok(),
+        _ if service.is_empty() || is_offered() => runtime.problem().is_none(),
         _ => return ServingStatus::ServiceUnknown,
     };
     if is_serving {
@@ -60,7 +59,7 @@ impl Health for Readiness {
         &self,
         request: Request<HealthCheckRequest>,
     ) -> Result<Response<HealthCheckResponse>, Status> {
-        match status(&self.engine, &request.get_ref().service) {
+        match status(&self.runtime, &request.get_ref().service) {
             ServingStatus::ServiceUnknown => {
                 Err(Status::not_found("this server has no such service"))
             }
@@ -82,7 +81,7 @@ impl Health for Readiness {
                     limit: MAX_WATCHES,
                 })?;
         let watch = Watch {
-            engine: Arc::clone(&self.engine),
+            runtime: Arc::clone(&self.runtime),
             service: request.into_inner().service,
             sent: None,
             _place: place,
@@ -98,7 +97,7 @@ impl Health for Readiness {
 }
 
 struct Watch {
-    engine: Arc<Engine>,
+    runtime: Arc<Runtime>,
     service: String,
     sent: Option<ServingStatus>,
     _place: OwnedSemaphorePermit,
@@ -108,15 +107,15 @@ impl Watch {
     /// Gives nothing once the server is stopping and the watcher has been told.
     async fn next_change(&mut self) -> Option<ServingStatus> {
         loop {
-            let is_stopping = self.engine.stopping().is_cancelled();
-            let now = status(&self.engine, &self.service);
+            let is_stopping = self.runtime.stopping().is_cancelled();
+            let now = status(&self.runtime, &self.service);
             if self.sent.replace(now) != Some(now) {
                 return Some(now);
             }
             if is_stopping {
                 return None;
             }
-            let _ = tokio::time::timeout(WATCH_PERIOD, self.engine.stopping().cancelled()).await;
+            let _ = tokio::time::timeout(WATCH_PERIOD, self.runtime.stopping().cancelled()).await;
         }
     }
 }

@@ -2,15 +2,19 @@
 
 mod backend;
 mod body;
+mod budget;
 mod gate;
 mod health;
 mod listener;
+mod lists;
+mod metered;
 mod methods;
 mod security;
 pub(crate) mod settings;
 mod signals;
 mod tls;
 mod web;
+mod weight;
 
 use std::io;
 use std::net::SocketAddr;
@@ -27,9 +31,9 @@ use self::listener::{Listener, Protocol};
 use self::security::Security;
 pub(crate) use self::settings::Settings;
 pub(crate) use self::signals::{ignore_harmless_signals, stop_signal};
-use crate::engine::Engine;
 use crate::market::Faults;
 use crate::proto;
+use crate::runtime::Runtime;
 use crate::telemetry::Telemetry;
 
 /// Why a server did not start.
@@ -92,20 +96,22 @@ impl Server {
         };
         let (address, http_address) = (grpc.address(), http.as_ref().map(Listener::address));
         let backend = Backend::open(&settings, address).await?;
-        let engine = backend.engine();
-        telemetry.observe(engine);
+        let runtime = backend.runtime();
+        if let Some(meter) = telemetry.meter() {
+            crate::runtime::register_gauges(&meter, runtime);
+        }
 
         let (mut tasks, closing) = (JoinSet::new(), CancellationToken::new());
         let gate = Gate::new(
             routes(&backend)?,
             &settings,
             security.access(),
-            engine.stopping().clone(),
+            runtime.stopping().clone(),
         )?;
         tasks.spawn(grpc.serve(gate, closing.clone()));
         if let Some(http) = http {
             let router = web::router(
-                engine,
+                runtime,
                 backend.console(),
                 &settings,
                 security.access(),
@@ -114,7 +120,7 @@ impl Server {
             tasks.spawn(http.serve(router, closing.clone()));
         }
         tasks.spawn(security.keep_current(closing.clone()));
-        log_start(&settings, address, engine);
+        log_start(&settings, address, runtime);
         let stop_timeout = settings.stop_timeout.unsigned_abs();
         Ok(Self {
             address,
@@ -175,15 +181,15 @@ fn routes(backend: &Backend) -> Result<Routes, StartError> {
     };
     let routes = backend
         .routes()
-        .add_service(health::service(backend.engine()))
+        .add_service(health::service(backend.runtime()))
         .add_service(reflection().build_v1().map_err(StartError::other)?)
         .add_service(reflection().build_v1alpha().map_err(StartError::other)?);
     Ok(routes.prepare())
 }
 
-fn log_start(settings: &Settings, address: SocketAddr, engine: &Engine) {
+fn log_start(settings: &Settings, address: SocketAddr, runtime: &Runtime) {
     let (tls, access_control) = (settings.tls.is_some(), settings.access.is_some());
-    let (version, sequence) = (env!("CARGO_PKG_VERSION"), engine.state().sequence());
+    let (version, sequence) = (env!("CARGO_PKG_VERSION"), runtime.state().sequence());
     tracing::info!(version, %address, sequence, tls, access_control, "serving");
     if settings.allow_insecure && !(tls && access_control) {
         tracing::warn!(

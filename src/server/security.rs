@@ -70,6 +70,9 @@ impl Security {
             .await
             .is_some()
         {
+            if let Some((_, access)) = &self.access {
+                metrics::record_expiring_callers(access.expiring_count());
+            }
             let security = Arc::clone(&self);
             let Ok(now) = spawn_blocking(move || security.fingerprint()).await else {
                 return;

@@ -9,10 +9,9 @@ use prost::Message;
 use super::Store;
 use super::error::StoreError;
 use super::history::{Past, documents};
-use super::journal::{Chain, Span, Term, command_kind, time_of};
-use crate::engine::{State, kind, slot};
-use crate::proto::journal::command::Kind;
-use crate::proto::journal::{Record, rates_command, volatility_command};
+use super::journal::{Chain, Span, Term, time_of};
+use crate::engine::{State, command_kind, kind, slot, stated_reason};
+use crate::proto::journal::Record;
 use crate::proto::v1::event::Body;
 use crate::proto::v1::{AuditEntry, CommandKind, Event, EventKind, ProposalState};
 
@@ -255,7 +254,8 @@ fn describe(
     Ok(entries)
 }
 
-fn entry(state_before: &State, record: &Record, index: usize) -> AuditEntry {
+/// The change that a record's event at `index` makes.
+pub(crate) fn entry(state_before: &State, record: &Record, index: usize) -> AuditEntry {
     let after = record.events.get(index);
     let before = after.and_then(|after| {
         let document = slot(after);
@@ -288,30 +288,6 @@ fn entry(state_before: &State, record: &Record, index: usize) -> AuditEntry {
     }
 }
 
-fn stated_reason(record: &Record) -> Option<&String> {
-    match record.command.as_ref()?.kind.as_ref()? {
-        Kind::ApplyReferenceData(request) => Some(&request.reason),
-        Kind::MissSession(missed) => Some(&missed.cause),
-        Kind::Shift(shift) => Some(&shift.request.as_ref()?.reason),
-        Kind::Propose(request) => Some(&request.reason),
-        Kind::Cancel(request) => Some(&request.reason),
-        Kind::Recalculate(request) => Some(&request.reason),
-        Kind::Volatility(command) => match command.kind.as_ref()? {
-            volatility_command::Kind::ApplySeries(request) => Some(&request.reason),
-            volatility_command::Kind::ReleaseCurve(request) => Some(&request.reason),
-            volatility_command::Kind::Refit(_) => None,
-        },
-        Kind::Rates(command) => match command.kind.as_ref()? {
-            rates_command::Kind::UpdateReferenceData(request) => Some(&request.reason),
-            rates_command::Kind::VoidRusfar(request) => Some(&request.reason),
-            rates_command::Kind::FixRusfar(_) | rates_command::Kind::PublishProbabilities(_) => {
-                None
-            }
-        },
-        Kind::RunSession(_) | Kind::Approve(_) | Kind::FallDue(_) => None,
-    }
-}
-
 /// The reason of the proposal that an event is, or else of one that the record applied to the event's asset.
 fn proposal_reason<'a>(record: &'a Record, event: &'a Event) -> Option<&'a String> {
     let proposal = |event: &'a Event| match &event.body {
@@ -321,7 +297,7 @@ fn proposal_reason<'a>(record: &'a Record, event: &'a Event) -> Option<&'a Strin
     let mut of_asset = record
         .events
         .iter()
-        .filter(|other| other.asset == event.asset)
+        .filter(|other| other.asset == event.asset || other.asset.is_empty())
         .filter_map(proposal);
     let found = proposal(event)
         .or_else(|| of_asset.rfind(|proposal| proposal.state() == ProposalState::Applied));

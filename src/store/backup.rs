@@ -11,7 +11,7 @@ use super::error::{Context, StoreError};
 use super::folder::{self, Folder};
 use super::journal::{Cursor, Entry, Head, Segment, Writer, frame};
 use super::saved::{self, Saved};
-use super::{Store, StoreOptions};
+use super::{Store, StoreOptions, marks};
 use crate::engine::State;
 use crate::proto::journal::{BackupHeader, Record};
 
@@ -195,6 +195,9 @@ pub(crate) fn restore(
     clear(&staging.journal);
     copy(&mut reader, &staging, last_sequence).inspect_err(|_| clear(&staging.journal))?;
     clear(&folder.index);
+    if let Some(sequence) = last_sequence {
+        folder.write_mark(marks::CUT_BACK, sequence)?;
+    }
     folder::rename(&staging.journal, &folder.journal)?;
     drop(lock);
 

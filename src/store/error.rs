@@ -4,7 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::FORMAT_VERSION;
-use crate::engine::LogError;
+use crate::runtime::LogError;
 
 /// A failure to read or write a data folder.
 #[derive(Debug, thiserror::Error)]

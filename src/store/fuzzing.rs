@@ -1,7 +1,7 @@
 //! The store's readers, fed with arbitrary bytes. Their seeds come from the committed sample of the format.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use bytes::Bytes;
@@ -14,7 +14,6 @@ use super::saved::Saved;
 use super::verify::Findings;
 use super::{Entry, frame, json, saved};
 use crate::engine::State;
-use crate::fuzzing::{in_repository, with_scratch};
 use crate::proto::journal::{Record, Snapshot};
 
 const SAMPLE: &str = "tests/data/format-1";
@@ -102,4 +101,16 @@ pub(crate) fn read_message(bytes: &[u8]) {
     {
         findings.check(&state, &next);
     }
+}
+
+pub(crate) fn in_repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// Lends this thread's temporary folder to a reader that takes a path.
+pub(crate) fn with_scratch<T>(read: impl FnOnce(&Path) -> T) -> T {
+    thread_local! {
+        static SCRATCH: tempfile::TempDir = tempfile::tempdir().expect("a temporary folder can be made");
+    }
+    SCRATCH.with(|scratch| read(scratch.path()))
 }

@@ -20,6 +20,11 @@ impl Store {
         Ok(Past::at(&self.shared.chain(), Some(&assets), sequence)?.state)
     }
 
+    /// The state just after a record, with every document.
+    pub fn whole_state_as_of(&self, sequence: u64) -> Result<State, StoreError> {
+        Ok(Past::at(&self.shared.chain(), None, sequence)?.state)
+    }
+
     /// The last record that was decided at or before `time`; zero if none was.
     pub fn sequence_at(&self, time: Timestamp) -> Result<u64, StoreError> {
         let chain = self.shared.chain();

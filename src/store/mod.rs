@@ -6,7 +6,6 @@
 mod archive;
 mod audit;
 mod backup;
-pub(crate) mod cluster;
 mod envelope;
 mod error;
 mod folder;
@@ -16,6 +15,7 @@ mod history;
 mod index;
 mod journal;
 pub(crate) mod json;
+mod marks;
 mod recovery;
 mod requests;
 mod saved;
@@ -23,15 +23,18 @@ mod snapshotter;
 #[cfg(test)]
 mod tests;
 mod verify;
+mod waits;
 
+use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use jiff::{SignedDuration, Timestamp};
 use parking_lot::{MappedMutexGuard, Mutex, MutexGuard, RwLock};
 
 pub(crate) use self::archive::Keep;
-pub(crate) use self::audit::{AuditPosition, AuditQuery};
+pub(crate) use self::audit::{AuditPosition, AuditQuery, entry as audit_entry};
 pub(crate) use self::backup::{Position, check_backup, restore};
 use self::error::Context;
 pub(crate) use self::error::StoreError;
@@ -44,15 +47,19 @@ pub(crate) use self::journal::{Entry, Head, command_kind, frame};
 use self::requests::Requests;
 use self::snapshotter::Snapshotter;
 pub(crate) use self::verify::{Findings, verify_backup, verify_folder};
-use crate::engine::{Log, LogError, State};
+use self::waits::Waits;
+use crate::engine::State;
 use crate::market::{Fault, Faults};
 use crate::proto::journal::Record;
 use crate::proto::v1::GetStorageResponse;
+use crate::runtime::{Log, LogError};
 
 /// The format of every file that this version writes. It reads this one and all before it.
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 /// The size at which one read of the journal stops.
 const READ_BYTES: usize = 2 << 20;
+/// The latest places in the chain that are kept in memory, for subscribers.
+const RECENT_HEADS: usize = 4_096;
 
 /// What the operator may tune.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Deserialize)]
@@ -64,6 +71,8 @@ pub(crate) struct StoreOptions {
     pub snapshot_records: u64,
     /// How many of the latest request ids a retry is recognised by.
     pub remembered_requests: usize,
+    /// How long the disk may take over one call before it counts as hung.
+    pub commit_deadline: SignedDuration,
 }
 
 impl Default for StoreOptions {
@@ -72,6 +81,7 @@ impl Default for StoreOptions {
             segment_bytes: 8 << 20,
             snapshot_records: 10_000,
             remembered_requests: 100_000,
+            commit_deadline: SignedDuration::from_secs(5),
         }
     }
 }
@@ -110,6 +120,8 @@ pub(crate) struct Store {
     writer: Mutex<Option<(Writer, Lock)>>,
     archiving: Mutex<()>,
     snapshotter: Snapshotter,
+    waits: Waits,
+    recent_heads: Mutex<VecDeque<Head>>,
 }
 
 /// What the store shares with its snapshotter.
@@ -161,6 +173,8 @@ impl Store {
                 writer,
                 archiving: Mutex::default(),
                 snapshotter,
+                waits: Waits::default(),
+                recent_heads: Mutex::default(),
             },
             found.state,
         ))
@@ -185,6 +199,11 @@ impl Store {
         self.shared.chain.read().head()
     }
 
+    /// Where the chain stood at a record.
+    pub fn head_at(&self, sequence: u64) -> Result<Head, StoreError> {
+        self.shared.chain().head_at(sequence)
+    }
+
     /// Writes entries verbatim, with one sync. `records` are the same entries, decoded.
     pub fn append_entries(
         &self,
@@ -200,7 +219,16 @@ impl Store {
             return Ok(());
         };
         let mut writer = self.writer()?;
-        writer.append(&self.folder, entries)?;
+        self.waits.during(|| writer.append(&self.folder, entries))?;
+
+        let mut recent = self.recent_heads.lock();
+        if recent.back() != Some(&first.previous()) {
+            *recent = [first.previous()].into();
+        }
+        recent.extend(entries.iter().map(Entry::head));
+        let surplus = recent.len().saturating_sub(RECENT_HEADS);
+        recent.drain(..surplus);
+        drop(recent);
 
         let mut requests = self.shared.requests.lock();
         let mut chain = self.shared.chain.write();
@@ -267,7 +295,8 @@ impl Log for Store {
     }
 
     fn read(&self, after: u64, max_records: usize) -> Result<Vec<Record>, LogError> {
-        let entries = self.read_entries(after, max_records, READ_BYTES)?;
+        let read = || self.read_entries(after, max_records, READ_BYTES);
+        let entries = self.waits.during(read)?;
         Ok(entries
             .iter()
             .map(Entry::record)
@@ -276,5 +305,37 @@ impl Log for Store {
 
     fn find_request(&self, request_id: &str) -> Result<Option<u64>, LogError> {
         Ok(self.shared.requests.lock().find(request_id))
+    }
+
+    fn sequence_at(&self, time: Timestamp) -> Result<u64, LogError> {
+        Ok(self.shared.chain().sequence_at(time)?)
+    }
+
+    fn chain_hashes(&self, first: u64, later: usize) -> Result<Vec<String>, LogError> {
+        let in_hex = |head: &Head| hex::encode(head.hash);
+        let recent = self.recent_heads.lock();
+        if let Ok(index) = recent.binary_search_by_key(&first, |head| head.sequence) {
+            return Ok(recent.range(index..).take(1 + later).map(in_hex).collect());
+        }
+        drop(recent);
+        let cursor = self.shared.chain().after(first)?;
+        let mut hashes = vec![in_hex(&cursor.head())];
+        for entry in cursor.take(later) {
+            hashes.push(in_hex(&entry?.head()));
+        }
+        Ok(hashes)
+    }
+
+    fn check_in_place(&self) -> Result<(), LogError> {
+        // A write that is under way checks for itself.
+        match self.writer.try_lock().as_deref() {
+            Some(Some((writer, _))) => Ok(self.waits.during(|| writer.check_in_place())?),
+            _ => Ok(()),
+        }
+    }
+
+    fn overdue(&self) -> Option<SignedDuration> {
+        let deadline = self.options.commit_deadline;
+        (self.waits.longest()? > deadline.unsigned_abs()).then_some(deadline)
     }
 }

@@ -17,6 +17,7 @@ use super::journal::{Ending, Head, Segment};
 use super::json;
 use super::saved::{self, Saved};
 use crate::engine::State;
+use crate::engine::decide::concerns::forget_prose;
 use crate::engine::decide::recompute;
 use crate::proto::journal::Record;
 
@@ -64,20 +65,21 @@ impl Findings {
 
     pub(super) fn check(&mut self, before: &State, record: &Record) {
         self.checked_records += 1;
-        let (events, warnings) = match recompute(before, record) {
+        let mut recomputed = match recompute(before, record) {
             Ok(results) => results,
             Err(faults) => {
                 return self.add(record.sequence, format!("its command is refused: {faults}"));
             }
         };
-        let recomputed = Record {
-            events,
-            warnings,
-            ..record.clone()
-        };
+        let mut record = record.clone();
+        forget_prose(&mut record);
+        forget_prose(&mut recomputed);
         // Bytes tell apart what equality does not, such as the two zeros.
         if recomputed.encode_to_vec() != record.encode_to_vec() {
-            self.add(record.sequence, json::first_difference(record, &recomputed));
+            self.add(
+                record.sequence,
+                json::first_difference(&record, &recomputed),
+            );
         }
     }
 }

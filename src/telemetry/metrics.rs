@@ -1,6 +1,6 @@
 //! What is counted and timed as it happens. Until telemetry starts, these calls do nothing.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use opentelemetry::KeyValue;
@@ -8,6 +8,7 @@ use opentelemetry::metrics::{Counter, Gauge, Histogram, Meter};
 
 use crate::proto::journal::command::Kind;
 use crate::proto::journal::{Command, Record};
+use crate::proto::v1::CommandKind;
 use crate::proto::v1::event::Body;
 
 const DURATION_BUCKETS_SECONDS: [f64; 14] = [
@@ -27,7 +28,10 @@ struct Instruments {
     halts: Counter<u64>,
     refused_connections: Counter<u64>,
     credentials_stale: Gauge<u64>,
+    expiring_callers: Gauge<u64>,
     replica_lag: Gauge<u64>,
+    etcd_used: Gauge<f64>,
+    etcd_size_unknown: Gauge<u64>,
 }
 
 pub(super) fn register(meter: &Meter) {
@@ -69,6 +73,19 @@ pub(super) fn register(meter: &Meter) {
             "clearing.credentials.stale",
             "1 while a changed certificate or callers file stands refused",
         ),
+        expiring_callers: gauge(
+            "clearing.callers.expiring",
+            "Callers whose tokens expire within a week",
+        ),
+        etcd_used: meter
+            .f64_gauge("clearing.etcd.used")
+            .with_description("The size of etcd's database as a share of its quota")
+            .with_unit("1")
+            .build(),
+        etcd_size_unknown: gauge(
+            "clearing.etcd.size_unknown",
+            "1 while etcd refuses to tell its size",
+        ),
         replica_lag: gauge(
             "clearing.replica.lag",
             "Records that this replica is behind its cluster",
@@ -84,6 +101,8 @@ pub(super) fn register(meter: &Meter) {
     for is_automatic in [false, true] {
         instruments.shifts.add(0, &[shift_cause(is_automatic)]);
     }
+    instruments.expiring_callers.record(0, &[]);
+    record_etcd_use(Some(0.0));
     instruments.replica_lag.record(0, &[]);
     instruments.credentials_stale.record(0, &[]);
 }
@@ -104,20 +123,23 @@ pub(super) fn record_call(method: &'static str, code: &'static str, elapsed: Dur
 }
 
 /// A command took this long to decide.
-pub(crate) fn record_decision(command: &Command, elapsed: Duration) {
+pub(crate) fn record_decision(command: CommandKind, elapsed: Duration) {
     measure(|all| {
         all.decision.record(
             elapsed.as_secs_f64(),
-            &[KeyValue::new("command", name_of(Some(command)))],
+            &[KeyValue::new("command", name_of(command))],
         )
     });
 }
 
 /// A group of records took this long to become durable.
-pub(crate) fn record_commit(records: &[Arc<Record>], elapsed: Duration) {
+pub(crate) fn record_commit<'a>(
+    records: impl Iterator<Item = (CommandKind, &'a Record)>,
+    elapsed: Duration,
+) {
     measure(|all| all.commit.record(elapsed.as_secs_f64(), &[]));
-    for record in records {
-        let command = name_of(record.command.as_ref());
+    for (kind, record) in records {
+        let command = name_of(kind);
         tracing::debug!(
             sequence = record.sequence,
             command,
@@ -161,6 +183,18 @@ pub(crate) fn record_credentials_stale(is_stale: bool) {
     measure(|all| all.credentials_stale.record(is_stale.into(), &[]));
 }
 
+pub(crate) fn record_expiring_callers(count: usize) {
+    measure(|all| all.expiring_callers.record(count as u64, &[]));
+}
+
+/// The share of etcd's quota that is used, if etcd tells.
+pub(crate) fn record_etcd_use(share: Option<f64>) {
+    measure(|all| {
+        all.etcd_used.record(share.unwrap_or_default(), &[]);
+        all.etcd_size_unknown.record(share.is_none().into(), &[]);
+    });
+}
+
 /// This replica is so many records behind its cluster's log.
 pub(crate) fn record_replica_lag(records: u64) {
     measure(|all| all.replica_lag.record(records, &[]));
@@ -177,19 +211,8 @@ fn shift_cause(is_automatic: bool) -> KeyValue {
     )
 }
 
-fn name_of(command: Option<&Command>) -> &'static str {
-    match command.and_then(|command| command.kind.as_ref()) {
-        None => "unknown",
-        Some(Kind::ApplyReferenceData(_)) => "apply_reference_data",
-        Some(Kind::RunSession(_)) => "run_session",
-        Some(Kind::MissSession(_)) => "miss_session",
-        Some(Kind::Shift(_)) => "shift",
-        Some(Kind::Propose(_)) => "propose",
-        Some(Kind::Approve(_)) => "approve",
-        Some(Kind::Cancel(_)) => "cancel",
-        Some(Kind::Recalculate(_)) => "recalculate",
-        Some(Kind::FallDue(_)) => "fall_due",
-        Some(Kind::Volatility(_)) => "volatility",
-        Some(Kind::Rates(_)) => "rates",
-    }
+fn name_of(kind: CommandKind) -> String {
+    kind.as_str_name()
+        .trim_start_matches("COMMAND_KIND_")
+        .to_lowercase()
 }

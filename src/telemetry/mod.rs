@@ -4,7 +4,7 @@
 //! a dead collector never slows a call.
 
 mod call;
-mod gauges;
+mod export;
 pub(crate) mod metrics;
 mod settings;
 mod throttle;
@@ -12,7 +12,6 @@ mod watched;
 
 use std::error::Error;
 use std::io::{self, IsTerminal};
-use std::sync::Arc;
 use std::time::Duration;
 
 use opentelemetry::KeyValue;
@@ -24,7 +23,6 @@ use opentelemetry_sdk::metrics::{PeriodicReader, SdkMeterProvider};
 use opentelemetry_sdk::trace::{
     BatchConfigBuilder, BatchSpanProcessor, Sampler, SdkTracerProvider,
 };
-use tonic::transport::Channel;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::{FilterExt, Targets, filter_fn};
 use tracing_subscriber::layer::SubscriberExt;
@@ -32,16 +30,16 @@ use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{Layer, fmt};
 
 pub(crate) use self::call::Call;
+use self::export::{Export, Signal};
 use self::settings::LogFormat;
 pub(crate) use self::settings::{LogSettings, TelemetrySettings};
 pub(crate) use self::throttle::Throttle;
 use self::watched::Watched;
-use crate::engine::Engine;
 
 const SERVICE_NAME: &str = env!("CARGO_PKG_NAME");
 const CRATE: &str = env!("CARGO_CRATE_NAME");
-/// How long one export may take.
-const EXPORT_TIMEOUT: Duration = Duration::from_secs(2);
+/// How long a stop waits for the last exports.
+const STOP_TIMEOUT: Duration = Duration::from_secs(2);
 /// Spans that may wait to be exported; more are dropped.
 const MAX_QUEUED_SPANS: usize = 8_192;
 
@@ -68,30 +66,31 @@ impl Telemetry {
         log: &LogSettings,
         settings: &TelemetrySettings,
     ) -> Result<Self, Box<dyn Error>> {
-        let collector = settings.collector()?.map(|endpoint| {
-            endpoint
-                .connect_timeout(EXPORT_TIMEOUT)
-                .timeout(EXPORT_TIMEOUT)
-                .connect_lazy()
+        let mut causes = Vec::new();
+        let [spans, measures] = [Signal::Traces, Signal::Metrics].map(|signal| {
+            Export::plan(signal, settings, |name| std::env::var(name).ok())
+                .map_err(|cause| causes.push((signal, cause)))
+                .unwrap_or_default()
         });
         let resource = resource();
-        let traces = collector
-            .clone()
-            .map(|collector| start_traces(settings, collector, resource.clone()))
+        let traces = spans
+            .map(|export| start_traces(settings, export, resource.clone()))
             .transpose()?;
         let metrics = settings
             .metrics
-            .then(|| start_metrics(settings, collector, resource))
+            .then(|| start_metrics(measures, resource))
             .transpose()?;
         subscribe(log, traces.as_ref());
+        for (signal, cause) in causes {
+            tracing::warn!(?signal, cause, "nothing is sent to the collector");
+        }
         Ok(Self { metrics, traces })
     }
 
-    /// Reports the engine's state whenever the metrics are gathered.
-    pub(crate) fn observe(&self, engine: &Arc<Engine>) {
-        if let Some((provider, _)) = &self.metrics {
-            gauges::register(&provider.meter(SERVICE_NAME), engine);
-        }
+    /// What instruments are made with, if metrics are on.
+    pub(crate) fn meter(&self) -> Option<opentelemetry::metrics::Meter> {
+        let (provider, _) = self.metrics.as_ref()?;
+        Some(provider.meter(SERVICE_NAME))
     }
 
     pub(crate) fn scraper(&self) -> Option<Scraper> {
@@ -102,9 +101,9 @@ impl Telemetry {
     pub(crate) fn stop(self) {
         let Self { metrics, traces } = self;
         std::thread::scope(|scope| {
-            scope.spawn(|| traces.map(|provider| provider.shutdown_with_timeout(EXPORT_TIMEOUT)));
+            scope.spawn(|| traces.map(|provider| provider.shutdown_with_timeout(STOP_TIMEOUT)));
             scope.spawn(|| {
-                metrics.map(|(provider, _)| provider.shutdown_with_timeout(EXPORT_TIMEOUT))
+                metrics.map(|(provider, _)| provider.shutdown_with_timeout(STOP_TIMEOUT))
             });
         });
     }
@@ -135,33 +134,34 @@ fn resource() -> Resource {
 
 fn start_traces(
     settings: &TelemetrySettings,
-    collector: Channel,
+    export: Export,
     resource: Resource,
 ) -> Result<SdkTracerProvider, Box<dyn Error>> {
     let exporter = SpanExporter::builder()
         .with_tonic()
-        .with_channel(collector)
-        .with_timeout(EXPORT_TIMEOUT)
+        .with_channel(export.endpoint.connect_lazy())
+        .with_timeout(export.timeout)
         .build()?;
-    let batches = BatchConfigBuilder::default()
-        .with_max_queue_size(MAX_QUEUED_SPANS)
-        .with_scheduled_delay(settings.export_interval.unsigned_abs());
-    let provider = SdkTracerProvider::builder()
-        .with_resource(resource)
-        .with_sampler(Sampler::ParentBased(Box::new(Sampler::TraceIdRatioBased(
-            settings.trace_ratio,
-        ))))
-        .with_span_processor(
-            BatchSpanProcessor::builder(Watched::new(exporter))
-                .with_batch_config(batches.build())
-                .build(),
-        );
+    let mut batches = BatchConfigBuilder::default().with_scheduled_delay(export.interval);
+    if std::env::var_os("OTEL_BSP_MAX_QUEUE_SIZE").is_none() {
+        batches = batches.with_max_queue_size(MAX_QUEUED_SPANS);
+    }
+    // Left alone, the library follows `OTEL_TRACES_SAMPLER`.
+    let mut provider = SdkTracerProvider::builder();
+    if let Some(ratio) = settings.trace_ratio {
+        let root = Box::new(Sampler::TraceIdRatioBased(ratio));
+        provider = provider.with_sampler(Sampler::ParentBased(root));
+    }
+    let provider = provider.with_resource(resource).with_span_processor(
+        BatchSpanProcessor::builder(Watched::new(exporter))
+            .with_batch_config(batches.build())
+            .build(),
+    );
     Ok(provider.build())
 }
 
 fn start_metrics(
-    settings: &TelemetrySettings,
-    collector: Option<Channel>,
+    export: Option<Export>,
     resource: Resource,
 ) -> Result<(SdkMeterProvider, Scraper), Box<dyn Error>> {
     let registry = prometheus::Registry::new();
@@ -172,15 +172,15 @@ fn start_metrics(
     let mut builder = SdkMeterProvider::builder()
         .with_resource(resource)
         .with_reader(scraped);
-    if let Some(collector) = collector {
+    if let Some(export) = export {
         let exporter = MetricExporter::builder()
             .with_tonic()
-            .with_channel(collector)
-            .with_timeout(EXPORT_TIMEOUT)
+            .with_channel(export.endpoint.connect_lazy())
+            .with_timeout(export.timeout)
             .build()?;
         builder = builder.with_reader(
             PeriodicReader::builder(Watched::new(exporter))
-                .with_interval(settings.export_interval.unsigned_abs())
+                .with_interval(export.interval)
                 .build(),
         );
     }

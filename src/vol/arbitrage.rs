@@ -3,8 +3,9 @@
 use serde::Serialize;
 
 use super::curve::Curve;
+use super::model::Model;
 
-/// Gains up to this share of the forward are rounding, or too small to trade.
+/// Gains up to this share of the forward or the price scale are rounding, or too small to trade.
 const TOLERANCE: f64 = 1e-9;
 
 /// Which position gains for nothing.
@@ -43,19 +44,30 @@ pub fn butterfly_arbitrage(curve: &Curve, strikes: &[f64]) -> Option<Arbitrage> 
     summarise(ArbitrageKind::Butterfly, curve, gains)
 }
 
-/// Finds where total variance falls from the `earlier` series to the `later`, at equal K/F. Only
-/// the later series' strikes within the range of the earlier's count: beyond it nothing trades.
+/// Finds where total variance falls from the `earlier` series to the `later`, at equal K/F, or at
+/// equal K − F if either is on Bachelier's model. Only the later series' strikes within the range of
+/// the earlier's count: beyond it nothing trades.
 pub fn calendar_arbitrage(
     (earlier, earlier_strikes): (&Curve, &[f64]),
     (later, later_strikes): (&Curve, &[f64]),
 ) -> Option<Arbitrage> {
-    let scale = later.forward() / earlier.forward();
-    let listed = earlier_strikes.first()? * scale..=earlier_strikes.last()? * scale;
+    if [earlier, later]
+        .iter()
+        .any(|curve| !curve.model().covers(curve.forward()))
+    {
+        return None;
+    }
+    let (scale, shift) = if [earlier.model(), later.model()] == [Model::Black; 2] {
+        (later.forward() / earlier.forward(), 0.0)
+    } else {
+        (1.0, later.forward() - earlier.forward())
+    };
+    let listed = earlier_strikes.first()? * scale + shift..=earlier_strikes.last()? * scale + shift;
     let gains = later_strikes
         .iter()
         .filter(|strike| listed.contains(strike))
         .map(|&strike| {
-            let sooner = scale * earlier.value(strike / scale).call_price;
+            let sooner = scale * earlier.value((strike - shift) / scale).call_price;
             (strike, sooner - later.value(strike).call_price)
         });
     summarise(ArbitrageKind::Calendar, later, gains)
@@ -67,7 +79,7 @@ fn summarise(
     gains: impl Iterator<Item = (f64, f64)>,
 ) -> Option<Arbitrage> {
     let gains: Vec<_> = gains
-        .filter(|&(_, gain)| gain > TOLERANCE * curve.forward())
+        .filter(|&(_, gain)| gain > TOLERANCE * curve.model().unit(curve.forward()))
         .collect();
     let &(worst_strike, gain) = gains
         .iter()

@@ -2,17 +2,14 @@
 
 use serde::Serialize;
 
-use super::black::implied_volatility;
+use super::implied::implied_volatility;
+use super::model::{LEVELS, Model, Position};
 use super::parameters::check_within;
-use crate::market::{Fault, FaultKind, Faults};
+use crate::market::{Fault, FaultKind, Faults, Rules};
 
 /// The most strikes that one series may list.
 pub const MAX_STRIKES: usize = 2_000;
-/// The range of a forward or a strike.
-const LEVELS: (f64, f64) = (1e-12, 1e15);
-/// The range of a positive time to expiry: from under a nanosecond to a century.
-const YEARS: (f64, f64) = (1e-18, 100.0);
-/// A time value up to this share of the forward has no volatility.
+/// A time value up to this share of the forward, or of the price scale, has no volatility.
 const LEAST_TIME_VALUE: f64 = 1e-12;
 
 /// The best prices of the call and the put at one listed strike.
@@ -65,8 +62,12 @@ impl Quote {
 
     /// Refuses a strike that is not positive and a price that is negative or not finite.
     pub fn check(&self) -> Result<(), Faults> {
+        self.check_for(Model::Black)
+    }
+
+    pub(crate) fn check_for(&self, model: Model) -> Result<(), Faults> {
         let mut faults = Faults::default();
-        faults.keep(check_level("strike", self.strike));
+        faults.keep(model.check_level("strike", self.strike));
         for (side, price) in self.prices() {
             faults.keep(check_within(side.name(), price, 0.0, LEVELS.1));
         }
@@ -113,7 +114,7 @@ impl QuoteSide {
 pub enum LeftOutReason {
     /// The price is under the option's intrinsic value.
     BelowIntrinsic,
-    /// The price is at intrinsic value, or within 1e-12 of the forward from it.
+    /// The price is at intrinsic value, or within 1e-12 of the forward or the price scale from it.
     NoTimeValue,
     /// The call costs as much as the forward, or the put as much as the strike.
     AboveMaximum,
@@ -143,8 +144,8 @@ pub struct Interval {
     pub bid: Option<f64>,
     /// The upper end.
     pub ask: Option<f64>,
-    /// ln(K/F).
-    pub(super) log_moneyness: f64,
+    /// ln(K/F), or (K − F)/S.
+    pub(super) moneyness: f64,
 }
 
 impl Interval {
@@ -167,6 +168,9 @@ impl Interval {
 /// One series at one moment: the forward, the time left, and an interval for each listed strike.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Chain {
+    /// The rules that it was read by, and is fitted by.
+    pub(super) rules: Rules,
+    model: Model,
     forward: f64,
     years: f64,
     intervals: Vec<Interval>,
@@ -175,13 +179,38 @@ pub struct Chain {
 
 impl Chain {
     /// Checks the quotes, in any order, and finds their volatilities. A series whose `years` are
-    /// zero or less has expired, and its prices are not read.
-    pub fn new(forward: f64, years: f64, mut quotes: Vec<Quote>) -> Result<Self, Faults> {
+    /// zero or less has expired, and its prices are not read. The model is Black's.
+    pub fn new(forward: f64, years: f64, quotes: Vec<Quote>) -> Result<Self, Faults> {
+        Self::with_model(Model::Black, forward, years, quotes)
+    }
+
+    /// Like [`new`](Self::new), under either model.
+    pub fn with_model(
+        model: Model,
+        forward: f64,
+        years: f64,
+        quotes: Vec<Quote>,
+    ) -> Result<Self, Faults> {
+        model.refusing_uncovered(
+            forward,
+            Self::under(Rules::LATEST, model, forward, years, quotes),
+        )
+    }
+
+    /// A listed series' chain. Its future may fall to where Black's formula does not hold, and its
+    /// prices are then not read.
+    pub(crate) fn under(
+        rules: Rules,
+        model: Model,
+        forward: f64,
+        years: f64,
+        mut quotes: Vec<Quote>,
+    ) -> Result<Self, Faults> {
         Fault::check_limit("strikes", quotes.len(), MAX_STRIKES)?;
         let mut faults = Faults::default();
-        faults.keep(check_market(forward, years));
+        faults.keep(model.check(forward, years));
         for (index, quote) in quotes.iter().enumerate() {
-            faults.keep_under(format_args!("quotes[{index}]"), quote.check());
+            faults.keep_under(format_args!("quotes[{index}]"), quote.check_for(model));
         }
         quotes.sort_by(|left, right| left.strike.total_cmp(&right.strike));
         for pair in quotes
@@ -199,6 +228,8 @@ impl Chain {
 
         let intervals = Vec::with_capacity(quotes.len());
         let mut chain = Self {
+            rules,
+            model,
             forward,
             years,
             intervals,
@@ -206,6 +237,11 @@ impl Chain {
         };
         quotes.iter().for_each(|quote| chain.add(quote));
         Ok(chain)
+    }
+
+    /// The model that the volatilities are of.
+    pub fn model(&self) -> Model {
+        self.model
     }
 
     /// F, the future's current quote.
@@ -245,41 +281,36 @@ impl Chain {
     /// The middle of the quoted strike nearest the money.
     pub(super) fn central_volatility(&self) -> Option<f64> {
         self.quoted()
-            .min_by(|left, right| {
-                left.log_moneyness
-                    .abs()
-                    .total_cmp(&right.log_moneyness.abs())
-            })?
+            .min_by(|left, right| left.moneyness.abs().total_cmp(&right.moneyness.abs()))?
             .middle()
     }
 
     fn add(&mut self, quote: &Quote) {
-        let strike = quote.strike;
-        let log_moneyness = libm::log(strike / self.forward);
+        let position = self.model.at(self.forward, quote.strike);
         let (mut bid, mut ask) = (None, None);
-        if self.years > 0.0 {
+        if self.years > 0.0 && self.model.covers(self.forward) {
             // Volatility rises with time value, so only the better bid and ask need inverting.
-            let (scale, root_years) = ((self.forward * strike).sqrt(), self.years.sqrt());
-            let invert = |value: f64| implied_volatility(log_moneyness, value / scale, root_years);
-            let [best_bid, best_ask] = self.best_time_values(quote);
+            let (rules, root_years) = (self.rules, self.years.sqrt());
+            let invert = |value| implied_volatility(position, value, root_years, rules);
+            let [best_bid, best_ask] = self.best_time_values(position, quote);
             (bid, ask) = (best_bid.and_then(invert), best_ask.and_then(invert));
         }
         if ask.is_some() && bid > ask {
             (bid, ask) = (ask, bid);
         }
         self.intervals.push(Interval {
-            strike,
+            strike: quote.strike,
             bid,
             ask,
-            log_moneyness,
+            moneyness: position.moneyness,
         });
     }
 
     /// The higher bid and the lower ask of the call and the put, less intrinsic value.
-    fn best_time_values(&mut self, quote: &Quote) -> [Option<f64>; 2] {
+    fn best_time_values(&mut self, position: Position, quote: &Quote) -> [Option<f64>; 2] {
         let [mut bid, mut ask] = [None::<f64>; 2];
         for (side, price) in quote.prices().filter(|&(_, price)| price > 0.0) {
-            match time_value(self.forward, quote.strike, side, price) {
+            match time_value(position, side, price) {
                 Ok(value) if matches!(side, QuoteSide::CallBid | QuoteSide::PutBid) => {
                     bid = Some(bid.map_or(value, |other| other.max(value)));
                 }
@@ -296,37 +327,24 @@ impl Chain {
     }
 }
 
-fn time_value(
-    forward: f64,
-    strike: f64,
-    side: QuoteSide,
-    price: f64,
-) -> Result<f64, LeftOutReason> {
+fn time_value(position: Position, side: QuoteSide, price: f64) -> Result<f64, LeftOutReason> {
+    let Position {
+        forward, strike, ..
+    } = position;
+    let least = LEAST_TIME_VALUE * position.model.unit(forward);
     let intrinsic = match side {
         QuoteSide::CallBid | QuoteSide::CallAsk => forward - strike,
         QuoteSide::PutBid | QuoteSide::PutAsk => strike - forward,
     };
     let value = price - intrinsic.max(0.0);
-    if value < -LEAST_TIME_VALUE * forward {
+    if value < -least {
         Err(LeftOutReason::BelowIntrinsic)
-    } else if value <= LEAST_TIME_VALUE * forward {
+    } else if value <= least {
         Err(LeftOutReason::NoTimeValue)
-    } else if value >= forward.min(strike) * (1.0 - 64.0 * f64::EPSILON) {
+    } else if value >= position.greatest_time_value() * (1.0 - 64.0 * f64::EPSILON) {
         // Within rounding of the maximum the volatility is infinite, as at the maximum itself.
         Err(LeftOutReason::AboveMaximum)
     } else {
         Ok(value)
     }
-}
-
-fn check_level(field: &str, value: f64) -> Result<(), Fault> {
-    check_within(field, value, LEVELS.0, LEVELS.1)
-}
-
-pub(super) fn check_market(forward: f64, years: f64) -> Result<(), Faults> {
-    let mut faults = Faults::default();
-    faults.keep(check_level("forward", forward));
-    let least = if years > 0.0 { YEARS.0 } else { -YEARS.1 };
-    faults.keep(check_within("years", years, least, YEARS.1));
-    faults.check()
 }

@@ -36,12 +36,12 @@ impl Criterion {
     /// Cr of a curve on the quotes of a chain with the same forward and time.
     pub fn of(&self, curve: &Curve, chain: &Chain) -> f64 {
         chain.quoted().fold(0.0, |sum, interval| {
-            let volatility = curve.volatility_at(interval.log_moneyness);
+            let volatility = curve.volatility_at(interval.moneyness);
             let pull = interval
                 .middle()
                 .map_or(0.0, |middle| self.soft(volatility - middle));
             let error = self.soft(interval.miss(volatility)) + self.pull_weight(interval) * pull;
-            let x = interval.log_moneyness / chain.years().sqrt();
+            let x = interval.moneyness / chain.years().sqrt();
             sum + libm::expm1(error / (error + self.saturation)) * self.weight(x)
         })
     }

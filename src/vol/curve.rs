@@ -3,12 +3,12 @@
 
 use serde::Serialize;
 
-use super::black::{Black, Valuation, normal_density};
-use super::chain::{Chain, Interval, check_market};
+use super::chain::{Chain, Interval};
+use super::model::{Model, Position, Valuation, deviation};
 use super::parameters::{MAX_PARAMETER, Parameters, check_within};
 use crate::market::Faults;
 
-/// The slack of monotonicity: a share of the forward for prices, and absolute for their slope.
+/// The slack of monotonicity: a share of the forward or the price scale for prices, and absolute for their slope.
 const SLACK: f64 = 1e-12;
 /// With c < 0 the exponential grows; past this it is far beyond any cap, and still finite.
 pub(super) const MAX_EXPONENT: f64 = 80.0;
@@ -44,6 +44,7 @@ impl Clip {
 /// Parameters at a given forward and time to expiry.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Curve {
+    model: Model,
     parameters: Parameters,
     clip: Clip,
     forward: f64,
@@ -59,8 +60,21 @@ struct Check {
 
 impl Curve {
     /// If `years` are zero or less the series has expired: whatever the parameters, its volatility
-    /// is zero and its options are worth their intrinsic value.
+    /// is zero and its options are worth their intrinsic value. The model is Black's.
     pub fn new(
+        parameters: Parameters,
+        clip: Clip,
+        forward: f64,
+        years: f64,
+    ) -> Result<Self, Faults> {
+        let curve = Self::with_model(Model::Black, parameters, clip, forward, years);
+        Model::Black.refusing_uncovered(forward, curve)
+    }
+
+    /// Like [`new`](Self::new), under either model and at a forward of any sign. Where Black's
+    /// formula does not hold, the volatility is zero and options are worth their intrinsic value.
+    pub fn with_model(
+        model: Model,
         parameters: Parameters,
         clip: Clip,
         forward: f64,
@@ -69,30 +83,46 @@ impl Curve {
         let mut faults = Faults::default();
         faults.keep(parameters.check());
         faults.keep(clip.check());
-        faults.keep(check_market(forward, years));
-        faults.finish(Some(Self::unchecked(parameters, clip, forward, years)))
+        faults.keep(model.check(forward, years));
+        faults.finish(Some(Self::unchecked(
+            model, parameters, clip, forward, years,
+        )))
     }
 
     pub(super) fn on(chain: &Chain, parameters: Parameters, clip: Clip) -> Self {
-        Self::unchecked(parameters, clip, chain.forward(), chain.years())
+        Self::unchecked(
+            chain.model(),
+            parameters,
+            clip,
+            chain.forward(),
+            chain.years(),
+        )
     }
 
-    fn unchecked(parameters: Parameters, clip: Clip, forward: f64, years: f64) -> Self {
-        if years > 0.0 {
-            return Self {
-                parameters,
-                clip,
-                forward,
-                years,
-            };
-        }
-        let clip = Clip { floor: 0.0, ..clip };
+    fn unchecked(
+        model: Model,
+        parameters: Parameters,
+        clip: Clip,
+        forward: f64,
+        years: f64,
+    ) -> Self {
+        let (parameters, clip) = if years > 0.0 {
+            (parameters, clip)
+        } else {
+            (Parameters::EXPIRED, Clip { floor: 0.0, ..clip })
+        };
         Self {
-            parameters: Parameters::EXPIRED,
+            model,
+            parameters,
             clip,
             forward,
             years,
         }
+    }
+
+    /// The model that its volatilities are of.
+    pub fn model(&self) -> Model {
+        self.model
     }
 
     /// The six parameters.
@@ -115,17 +145,23 @@ impl Curve {
         self.years
     }
 
-    /// σ at a positive strike, in percent.
+    /// σ at a strike that the model covers, in percent.
     pub fn volatility(&self, strike: f64) -> f64 {
-        self.volatility_at(libm::log(strike / self.forward))
+        self.volatility_at(self.model.at(self.forward, strike).moneyness)
     }
 
-    /// The volatility, prices and deltas at a positive strike.
+    /// The volatility, prices and deltas at a strike that the model covers.
     pub fn value(&self, strike: f64) -> Valuation {
-        let log_moneyness = libm::log(strike / self.forward);
-        let volatility = self.volatility_at(log_moneyness);
-        self.black(strike, log_moneyness, volatility)
+        let position = self.model.at(self.forward, strike);
+        let volatility = self.volatility_at(position.moneyness);
+        position
+            .formula(deviation(volatility, self.years))
             .valuation(volatility)
+    }
+
+    /// Whether the parameters play no part, and every option is worth its intrinsic value.
+    pub(super) fn is_intrinsic(&self) -> bool {
+        self.years <= 0.0 || !self.model.covers(self.forward)
     }
 
     /// Whether calls never rise with the strike and puts never fall, at and between the chain's
@@ -136,9 +172,14 @@ impl Curve {
 
     /// The index of the first strike at which monotonicity fails.
     pub(super) fn first_breach(&self, intervals: &[Interval]) -> Option<usize> {
+        self.breaches(intervals).next()
+    }
+
+    /// The index of each strike at which monotonicity fails.
+    pub(super) fn breaches(&self, intervals: &[Interval]) -> impl Iterator<Item = usize> {
         let mut previous: Option<Check> = None;
-        intervals.iter().position(|interval| {
-            let check = self.check(interval);
+        (0..intervals.len()).filter(move |&index| {
+            let check = self.check(&intervals[index]);
             let ordered = previous
                 .as_ref()
                 .is_none_or(|lower| self.in_order(lower, &check));
@@ -148,18 +189,18 @@ impl Curve {
         })
     }
 
-    pub(super) fn volatility_at(&self, log_moneyness: f64) -> f64 {
-        self.shape(log_moneyness).0
+    pub(super) fn volatility_at(&self, moneyness: f64) -> f64 {
+        self.shape(moneyness).0
     }
 
     /// σ and σ′.
-    fn shape(&self, log_moneyness: f64) -> (f64, f64) {
-        if self.years <= 0.0 {
+    fn shape(&self, moneyness: f64) -> (f64, f64) {
+        if self.is_intrinsic() {
             return (0.0, 0.0);
         }
         let Parameters { s, a, b, c, d, e } = self.parameters;
         let root_years = self.years.sqrt();
-        let y = log_moneyness / root_years - s / root_years;
+        let y = moneyness / root_years - s / root_years;
         let bell = libm::exp((-c * y * y).min(MAX_EXPONENT));
         let skew = if e.abs() < 1e-100 {
             y
@@ -176,19 +217,24 @@ impl Curve {
         )
     }
 
-    fn black(&self, strike: f64, log_moneyness: f64, volatility: f64) -> Black {
-        let deviation = 0.01 * volatility * self.years.max(0.0).sqrt();
-        Black::new(self.forward, strike, log_moneyness, deviation + 0.0)
-    }
-
-    fn check(&self, interval: &Interval) -> Check {
-        let (volatility, slope) = self.shape(interval.log_moneyness);
-        let black = self.black(interval.strike, interval.log_moneyness, volatility);
-        let call_slope = normal_density(black.d2) * slope - black.exercise_probability();
+    fn check(
+        &self,
+        &Interval {
+            strike, moneyness, ..
+        }: &Interval,
+    ) -> Check {
+        let (volatility, slope) = self.shape(moneyness);
+        let position = Position {
+            model: self.model,
+            forward: self.forward,
+            strike,
+            moneyness,
+        };
+        let formula = position.formula(deviation(volatility, self.years));
         Check {
-            strike: interval.strike,
-            time_value: black.time_value(),
-            slope_allowed: (-1.0 - SLACK..=SLACK).contains(&call_slope),
+            strike,
+            time_value: formula.time_value,
+            slope_allowed: (-1.0 - SLACK..=SLACK).contains(&formula.call_slope(slope)),
         }
     }
 
@@ -197,6 +243,7 @@ impl Curve {
         let rise = upper.time_value - lower.time_value;
         let call_rise = rise - (upper.strike.min(self.forward) - lower.strike.min(self.forward));
         let put_rise = rise + (upper.strike.max(self.forward) - lower.strike.max(self.forward));
-        call_rise <= SLACK * self.forward && put_rise >= -SLACK * self.forward
+        let slack = SLACK * self.model.unit(self.forward);
+        call_rise <= slack && put_rise >= -slack
     }
 }

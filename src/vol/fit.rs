@@ -19,6 +19,25 @@ pub struct Start {
     pub last: Option<Parameters>,
     /// The reference series' parameters, and the link to them.
     pub reference: Option<(Parameters, Link)>,
+    /// What a curve must gain to replace the last one, if that is still admissible. A fit that
+    /// cannot gain as much ends early, with a curve that may not be the best.
+    pub least_gain: Option<Gain>,
+}
+
+/// A fall of the criterion that reaches both an amount and a share of what the criterion was.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Gain {
+    /// The amount.
+    pub amount: f64,
+    /// The share: 0.1 is 10%.
+    pub share: f64,
+}
+
+impl Gain {
+    /// The least such fall from a criterion of `before`.
+    pub fn least_from(self, before: f64) -> f64 {
+        self.amount.max(self.share * before)
+    }
 }
 
 impl Start {
@@ -26,8 +45,19 @@ impl Start {
     pub fn from_last(last: Option<Parameters>) -> Self {
         Self {
             last,
-            reference: None,
+            ..Self::default()
         }
+    }
+
+    /// The criterion that a curve must get down to, if there is a last curve that may stand.
+    fn wanted_criterion(&self, chain: &Chain, settings: &Settings) -> Option<f64> {
+        let gain = self
+            .least_gain
+            .filter(|_| self.is_last_admissible(chain, settings))?;
+        let before = settings
+            .criterion
+            .of(&Curve::on(chain, self.last?, settings.clip), chain);
+        Some(before - gain.least_from(before))
     }
 
     /// Whether the last curve could stand: it is within its limits, and monotone on this chain.
@@ -75,14 +105,17 @@ pub enum Outcome {
     Fitted,
     /// The best curve is the floor or the cap at every quoted strike, so it does not show the market.
     Clipped,
-    /// No quote has a volatility, so the series keeps its start.
+    /// No quote has a volatility, so the series takes its start, within its bounds.
     NoQuotes,
     /// No monotone curve was found, so the series keeps its previous parameters.
     NotMonotone,
-    /// There is no usable quote and no start, so there is no curve.
+    /// There is no usable quote and no monotone start, so there is no curve.
     NoCurve,
     /// The series has expired, and its options are worth their intrinsic value.
     Expired,
+    /// The forward is zero or less under Black's formula, so the series keeps its previous
+    /// parameters, and its options are worth their intrinsic value.
+    Intrinsic,
 }
 
 /// The result of a fit.
@@ -122,29 +155,50 @@ pub fn fit(chain: &Chain, settings: &Settings, start: &Start) -> Result<Fit, Fau
         .map(Parameters::flat);
     let first_day = first_day.map(|flat| own.clamp(flat.to_array()).into());
     let reference = start.reference.map(|(reference, _)| reference);
-    let Some(origin) = reference.or(start.last).or(first_day) else {
-        return Ok(Fit {
-            outcome: Outcome::NoCurve,
-            curve: None,
-            report: Report::default(),
-        });
+    let no_curve = || Fit {
+        outcome: Outcome::NoCurve,
+        curve: None,
+        report: Report::default(),
     };
-    let previous = start.last.unwrap_or(origin);
+    let Some(origin) = reference.or(start.last).or(first_day) else {
+        return Ok(no_curve());
+    };
+    let (previous, region) = (start.last.unwrap_or(origin), start.region(settings));
+    let clamped = region.clamp(origin.to_array()).into();
+    if !chain.model().covers(chain.forward()) {
+        let kept = start.last.unwrap_or(clamped);
+        return Ok(finish(Outcome::Intrinsic, kept, previous));
+    }
     if central.is_none() {
-        return Ok(finish(Outcome::NoQuotes, origin, previous));
+        if !chain.rules.checks_unquoted_start() {
+            return Ok(finish(Outcome::NoQuotes, origin, previous));
+        }
+        let unquoted = finish(Outcome::NoQuotes, clamped, previous);
+        return Ok(match start.last {
+            _ if unquoted.report.monotone => unquoted,
+            Some(last) => finish(Outcome::NotMonotone, last, last),
+            None => no_curve(),
+        });
     }
 
-    let region = start.region(settings);
-    let Some(found) = search(chain, settings, region, origin, previous) else {
+    let wanted = start.wanted_criterion(chain, settings);
+    let Some(found) = search(chain, settings, region, origin, previous, wanted) else {
         return Ok(finish(Outcome::NotMonotone, previous, previous));
     };
     let mut fit = finish(Outcome::Fitted, found.values.into(), previous);
     fit.report
         .binding
         .extend(binding_bounds(found.values, own, region));
-    fit.report
-        .binding
-        .extend(found.monotonicity_binds.then_some(Limit::Monotonicity));
+    if let Some(refused) = found.refused {
+        fit.report.binding.push(Limit::Monotonicity);
+        if chain.rules.names_binding_strikes() {
+            let refused = Curve::on(chain, refused.into(), settings.clip);
+            let breaches = refused.breaches(chain.intervals());
+            fit.report.binding_strikes = breaches
+                .map(|index| chain.intervals()[index].strike)
+                .collect();
+        }
+    }
     if fit.curve.is_some_and(|curve| is_clipped(&curve, chain)) {
         fit.outcome = Outcome::Clipped;
     }
@@ -158,7 +212,13 @@ pub fn assess(
     parameters: Parameters,
 ) -> Result<(Curve, Report), Faults> {
     settings.check()?;
-    let curve = Curve::new(parameters, settings.clip, chain.forward(), chain.years())?;
+    let curve = Curve::with_model(
+        chain.model(),
+        parameters,
+        settings.clip,
+        chain.forward(),
+        chain.years(),
+    )?;
     Ok((curve, Report::new(&curve, chain, &settings.criterion)))
 }
 
@@ -186,7 +246,7 @@ fn is_clipped(curve: &Curve, chain: &Chain) -> bool {
     const NEAR_POINTS: f64 = 1e-3;
     let clip = curve.clip();
     chain.quoted().all(|interval| {
-        let volatility = curve.volatility_at(interval.log_moneyness);
+        let volatility = curve.volatility_at(interval.moneyness);
         volatility <= clip.floor + NEAR_POINTS || volatility >= clip.cap - NEAR_POINTS
     })
 }

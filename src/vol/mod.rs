@@ -1,5 +1,6 @@
-//! Volatility curves (section 6): Black's formula, quotes as intervals, the six-parameter curve,
-//! and the search that fits it. Volatilities are in percent and times in years of 365 days.
+//! Volatility curves (section 6): Black's and Bachelier's formulas, quotes as intervals, the
+//! six-parameter curve, and the search that fits it.
+//! Volatilities are in percent and times in years of 365 days.
 //!
 //! ```
 //! use clearing_engine::vol::{Chain, Outcome, Quote, Settings, Start, fit};
@@ -16,26 +17,29 @@
 //! ```
 
 mod arbitrage;
-mod black;
 mod chain;
 mod criterion;
 mod curve;
 mod fit;
-mod kernel;
+mod implied;
+pub(crate) mod kernel;
+mod model;
 mod parameters;
+mod parity;
 mod reference;
 mod report;
 mod search;
 mod settings;
 
 pub use arbitrage::{Arbitrage, ArbitrageKind, butterfly_arbitrage, calendar_arbitrage};
-pub use black::Valuation;
 pub use chain::{Chain, Interval, LeftOut, LeftOutReason, MAX_STRIKES, Quote, QuoteSide};
 pub use criterion::Criterion;
 pub use curve::{Clip, Curve};
-pub use fit::{Fit, Outcome, Start, assess, fit};
+pub use fit::{Fit, Gain, Outcome, Start, assess, fit};
 pub use kernel::Instructions;
+pub use model::{Model, Valuation};
 pub use parameters::{Parameter, Parameters};
+pub(crate) use parity::Parity;
 pub use reference::{Link, Tie};
 pub(crate) use report::INSIDE_POINTS;
 pub use report::{Limit, Miss, Report};

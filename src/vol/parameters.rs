@@ -12,7 +12,7 @@ pub(super) const MAX_PARAMETER: f64 = 1e9;
 /// One of the six parameters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Parameter {
-    /// The shift of the centre, in log-moneyness.
+    /// The shift of the centre, in moneyness.
     S,
     /// The volatility at the centre.
     A,
@@ -42,10 +42,11 @@ impl fmt::Display for Parameter {
     }
 }
 
-/// σ = a + b·(1 − exp(−c·y²)) + d·atan(e·y)/e, where y = (ln(K/F) − s)/√T.
+/// σ = a + b·(1 − exp(−c·y²)) + d·atan(e·y)/e, where y = (m − s)/√T and the moneyness m is
+/// ln(K/F), or (K − F)/S under Bachelier's model.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub struct Parameters {
-    /// The shift of the centre, in log-moneyness.
+    /// The shift of the centre, in moneyness.
     pub s: f64,
     /// The volatility at the centre, in percent.
     pub a: f64,

@@ -89,6 +89,8 @@ pub struct Report {
     pub worst_misses: Vec<Miss>,
     /// The limits that the curve rests on.
     pub binding: Vec<Limit>,
+    /// If monotonicity binds, the strikes at which the best curve that it refused breaks the rule.
+    pub binding_strikes: Vec<f64>,
 }
 
 impl Report {
@@ -100,7 +102,7 @@ impl Report {
         };
         let (mut floor, mut cap) = (false, false);
         for interval in chain.intervals() {
-            let volatility = curve.volatility_at(interval.log_moneyness);
+            let volatility = curve.volatility_at(interval.moneyness);
             floor |= volatility <= curve.clip().floor;
             cap |= volatility >= curve.clip().cap;
             let (strike, bid, ask) = (interval.strike, interval.bid, interval.ask);
@@ -124,7 +126,7 @@ impl Report {
         report.worst_misses.truncate(WORST_MISSES);
         report
             .binding
-            .extend((floor && chain.years() > 0.0).then_some(Limit::Floor));
+            .extend((floor && !curve.is_intrinsic()).then_some(Limit::Floor));
         report.binding.extend(cap.then_some(Limit::Cap));
         report
     }

@@ -4,8 +4,8 @@ use super::parameters::{read_parameters, write_parameters};
 use super::{parse, read_date, read_enum, required, write_date};
 use crate::market::limits::MAX_CONTRACTS;
 use crate::market::{
-    AssetDefinition, AssetKind, Code, Contract, Expiry, Fault, Faults, check_contracts,
-    check_parameters,
+    AssetDefinition, AssetKind, AssetParameters, Code, Contract, Expiry, Fault, Faults, Scrutiny,
+    check_contracts,
 };
 use crate::proto::v1;
 
@@ -13,6 +13,21 @@ use crate::proto::v1;
 pub(crate) fn read_definition(
     message: &v1::AssetDefinition,
     listed: &[Contract],
+) -> Result<AssetDefinition, Faults> {
+    read(message, listed, Scrutiny::Request)
+}
+
+/// Reads a definition that an engine accepted, perhaps under the checks of an earlier release.
+pub(crate) fn read_stored_definition(
+    message: &v1::AssetDefinition,
+) -> Result<AssetDefinition, Faults> {
+    read(message, &[], Scrutiny::Stored)
+}
+
+fn read(
+    message: &v1::AssetDefinition,
+    listed: &[Contract],
+    scrutiny: Scrutiny,
 ) -> Result<AssetDefinition, Faults> {
     let mut faults = Faults::default();
     let code = faults.keep_under("code", parse::<Code>(&message.code));
@@ -26,11 +41,10 @@ pub(crate) fn read_definition(
                 .ok_or_else(|| Fault::missing("")),
         )
         .map(|parameters| {
-            let (parameters, mut found) = read_parameters(parameters);
-            found.add(
-                kind.map(|kind| check_parameters(kind, &parameters))
-                    .unwrap_or_default(),
-            );
+            let (parameters, mut found) = read_parameters(parameters, scrutiny);
+            if let Some(kind) = kind {
+                found.add(scrutiny.check(|| check_across_fields(kind, &parameters, &found)));
+            }
             faults.add(found.under("parameters"));
             parameters
         });
@@ -40,7 +54,7 @@ pub(crate) fn read_definition(
         .keep(Fault::check_limit(
             "contracts",
             message.contracts.len(),
-            MAX_CONTRACTS,
+            scrutiny.limit(MAX_CONTRACTS),
         ))
         .is_some()
     {
@@ -59,24 +73,38 @@ pub(crate) fn read_definition(
             contracts.extend(read.map(|contract| (index, contract)));
         }
     }
-    // With no sound kind, assume the one that allows any price.
-    faults.add(check_contracts(
-        kind.unwrap_or(AssetKind::RateDirect),
-        contracts.iter().map(|(index, contract)| (*index, contract)),
-    ));
+    // With no sound kind, assume one that allows any price. A listed contract's starting price is history.
+    let has_floor = kind
+        .zip(parameters.as_ref())
+        .is_some_and(|(kind, all)| all.has_floor(kind));
+    let is_new = |contract: &Contract| listed.iter().all(|known| known.code != contract.code);
+    faults.add(scrutiny.check(|| {
+        check_contracts(
+            |contract| has_floor && is_new(contract),
+            contracts.iter().map(|(index, contract)| (*index, contract)),
+        )
+    }));
 
     let ((code, kind), parameters) = faults
         .of_asset(&message.code)
         .finish(code.zip(kind).zip(parameters))?;
-    AssetDefinition::new(
+    let contracts = contracts.into_iter().map(|(_, contract)| contract);
+    Ok(AssetDefinition::assemble(
         code,
         kind,
         parameters,
-        contracts
-            .into_iter()
-            .map(|(_, contract)| contract)
-            .collect(),
-    )
+        contracts.collect(),
+    ))
+}
+
+/// Sampling's rules tie all its fields together, so they say nothing of a default that stands in for one at fault.
+fn check_across_fields(kind: AssetKind, parameters: &AssetParameters, unread: &Faults) -> Faults {
+    let is_of_sampling = |fault: &Fault| fault.field.starts_with("sampling.");
+    let is_sampling_sound = !unread.iter().any(is_of_sampling);
+    let faults = parameters.check(kind).into_iter();
+    faults
+        .filter(|fault| is_sampling_sound || !is_of_sampling(fault))
+        .collect()
 }
 
 pub(crate) fn write_definition(asset: &AssetDefinition) -> v1::AssetDefinition {
@@ -90,7 +118,7 @@ pub(crate) fn write_definition(asset: &AssetDefinition) -> v1::AssetDefinition {
     }
 }
 
-fn read_kind(number: i32) -> Result<AssetKind, Fault> {
+pub(crate) fn read_kind(number: i32) -> Result<AssetKind, Fault> {
     read_enum(number, |kind| match kind {
         v1::AssetKind::Price => Some(AssetKind::Price),
         v1::AssetKind::RateInverse => Some(AssetKind::RateInverse),
@@ -128,14 +156,12 @@ fn read_contract(contract: &v1::Contract, listed: &[Contract]) -> Result<Contrac
             required(contract.starting_price.as_ref(), parse),
         ),
     };
+    let delivery_day = faults.optional("delivery_day", contract.delivery_day.map(read_date));
     let read = || {
-        Some(Contract::new(
-            code?,
-            expiry?,
-            min_step?,
-            step_price?,
-            starting_price?,
-        ))
+        Some(Contract {
+            delivery_day,
+            ..Contract::new(code?, expiry?, min_step?, step_price?, starting_price?)
+        })
     };
     faults.finish(read())
 }
@@ -167,5 +193,6 @@ fn write_contract(contract: &Contract) -> v1::Contract {
         min_step: contract.min_step.to_string(),
         step_price: contract.step_price.to_string(),
         starting_price: Some(contract.starting_price.to_string()),
+        delivery_day: contract.delivery_day.map(write_date),
     }
 }

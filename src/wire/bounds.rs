@@ -6,7 +6,7 @@ use super::parameters::{
 };
 use super::{parse, read_date, read_enum, read_list, required, write_date};
 use crate::market::limits::MAX_CONTRACTS;
-use crate::market::{Factor, Fault, FaultKind, Faults};
+use crate::market::{Factor, Fault, FaultKind, Faults, Scrutiny};
 use crate::proto::v1;
 use crate::risk::{
     Adjustment, AssetBounds, ContractBounds, Corridor, Direction, InterestRisk, Override, Shift,
@@ -18,6 +18,7 @@ pub(crate) fn write_bounds(asset: &str, bounds: &AssetBounds) -> v1::AssetBounds
     v1::AssetBounds {
         asset: asset.to_owned(),
         session_date: Some(write_date(bounds.date)),
+        term_date: (bounds.term_date != bounds.date).then(|| write_date(bounds.term_date)),
         update_time: None,
         spot: bounds.spot,
         current_margin_rates: bounds.margin_rates.to_vec(),
@@ -34,6 +35,7 @@ pub(crate) fn write_bounds(asset: &str, bounds: &AssetBounds) -> v1::AssetBounds
     }
 }
 
+/// Reads bounds that an engine wrote; no request carries any.
 pub(crate) fn read_bounds(message: &v1::AssetBounds) -> Result<AssetBounds, Faults> {
     let contracts = message
         .contracts
@@ -43,8 +45,9 @@ pub(crate) fn read_bounds(message: &v1::AssetBounds) -> Result<AssetBounds, Faul
     let levels = message.current_margin_rates.as_slice();
     Ok(AssetBounds {
         date: required(message.session_date, read_date)?,
+        term_date: required(message.term_date.or(message.session_date), read_date)?,
         spot: message.spot,
-        interest_rates: read_curve(&message.session_interest_rates)?,
+        interest_rates: read_curve(&message.session_interest_rates, Scrutiny::Stored)?,
         margin_rates: levels.try_into().map_err(|_| {
             Fault::invalid(
                 "current_margin_rates",
@@ -52,7 +55,10 @@ pub(crate) fn read_bounds(message: &v1::AssetBounds) -> Result<AssetBounds, Faul
                 "must have three levels",
             )
         })?,
-        interest_risk_rates: read_risk_curve(&message.current_interest_risk_rates)?,
+        interest_risk_rates: read_risk_curve(
+            &message.current_interest_risk_rates,
+            Scrutiny::Stored,
+        )?,
         spreads: message
             .spreads
             .iter()
@@ -196,15 +202,20 @@ fn read_adjustment(message: &v1::Adjustment) -> Result<Adjustment, Faults> {
             read_shift(shift.direction, shift.spread.as_deref()).map(Adjustment::Shift)
         }
         v1::adjustment::Change::AppliedOverride(applied) => Ok(Adjustment::Override {
-            values: required(applied.values.as_ref(), read_override)?,
+            values: required(applied.values.as_ref(), |values| {
+                read_values(values, Scrutiny::Stored)
+            })?,
             replaced: Override {
                 margin_rates: applied
                     .replaced_margin_rates
                     .as_ref()
                     .map(read_margin_rates)
                     .transpose()?,
-                interest_risk_rates: read_optional_curve(&applied.replaced_interest_risk_rates)
-                    .transpose()?,
+                interest_risk_rates: read_optional_curve(
+                    &applied.replaced_interest_risk_rates,
+                    Scrutiny::Stored,
+                )
+                .transpose()?,
                 ..Override::default()
             },
         }),
@@ -231,6 +242,10 @@ pub(crate) fn read_shift(direction: i32, spread: Option<&str>) -> Result<Shift, 
 }
 
 pub(crate) fn read_override(message: &v1::Override) -> Result<Override, Faults> {
+    read_values(message, Scrutiny::Request)
+}
+
+fn read_values(message: &v1::Override, scrutiny: Scrutiny) -> Result<Override, Faults> {
     let mut faults = Faults::default();
     let mut read = Override {
         margin_rates: faults.optional(
@@ -239,12 +254,12 @@ pub(crate) fn read_override(message: &v1::Override) -> Result<Override, Faults> 
         ),
         interest_risk_rates: faults.optional(
             "interest_risk_rates",
-            read_optional_curve(&message.interest_risk_rates),
+            read_optional_curve(&message.interest_risk_rates, scrutiny),
         ),
         lasting: message.lasting,
         ..Override::default()
     };
-    let contracts = read_list(&message.contracts, MAX_CONTRACTS, |entry| {
+    let contracts = read_list(&message.contracts, scrutiny.limit(MAX_CONTRACTS), |entry| {
         let mut faults = Faults::default();
         let code = faults.keep_under("contract", parse(&entry.contract));
         let rates = faults

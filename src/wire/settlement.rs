@@ -4,11 +4,11 @@ use rust_decimal::Decimal;
 
 use super::{parse, read_enum, read_list};
 use crate::market::limits::{MAX_CONTRACTS, MAX_SAMPLES};
-use crate::market::{Code, Fault, FaultKind, Faults};
+use crate::market::{AssetDefinition, Code, Fault, FaultKind, Faults, Price};
 use crate::proto::v1;
 use crate::risk::{
     Explanation, Ground, Liquidity, ManualPrice, Sample, SessionInputs, SettlementPrice, Step,
-    StepKind,
+    StepKind, check_manual_spot,
 };
 
 pub(crate) fn read_sample(sample: &v1::Sample) -> Result<Sample, Faults> {
@@ -79,6 +79,23 @@ pub(crate) fn read_manual_price(message: &v1::ManualPrice) -> Result<(Code, Manu
     faults.finish(contract.zip(manual))
 }
 
+/// Reads a manual Spot, and checks it against `asset`.
+pub(crate) fn read_manual_spot(
+    message: &v1::ManualSpot,
+    asset: &AssetDefinition,
+) -> Result<Price, Fault> {
+    if message.asset != **asset.code() {
+        return Err(Fault::invalid(
+            "asset",
+            &message.asset,
+            format!("must be {}", asset.code()),
+        ));
+    }
+    parse(&message.spot)
+        .and_then(|spot| check_manual_spot(asset, spot).map(|()| spot))
+        .map_err(|fault| fault.under("spot"))
+}
+
 pub(crate) fn write_price(num: u32, price: &SettlementPrice) -> v1::SettlementPrice {
     let write_ground = |ground| match ground {
         Ground::NoUnderlyingData => v1::ManualPriceGround::NoUnderlyingData,
@@ -105,6 +122,7 @@ pub(crate) fn write_explanation(explanation: &Explanation) -> v1::Explanation {
         Liquidity::Crossed => v1::Liquidity::Crossed,
         Liquidity::Wide => v1::Liquidity::Wide,
         Liquidity::Incomplete => v1::Liquidity::Incomplete,
+        Liquidity::TwoSided => v1::Liquidity::TwoSided,
     };
     v1::Explanation {
         sample_count: medians.sample_count as u32,
@@ -143,6 +161,9 @@ fn write_step(step: &Step) -> v1::Step {
         StepKind::Rounded => v1::StepKind::Rounded,
         StepKind::HeldToRiskBounds => v1::StepKind::HeldToRiskBounds,
         StepKind::Manual => v1::StepKind::Manual,
+        StepKind::SpotHeld => v1::StepKind::SpotHeld,
+        StepKind::SpotFromFirstFuture => v1::StepKind::SpotFromFirstFuture,
+        StepKind::ManualSpot => v1::StepKind::ManualSpot,
     };
     v1::Step {
         kind: kind.into(),

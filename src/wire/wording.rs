@@ -1,6 +1,7 @@
 //! The words for a settlement price's steps, which the command line and the console share.
 
 use crate::proto::v1::StepKind;
+pub(crate) use crate::risk::shown as number;
 
 /// A step's section of the methodology, and what its value is. `source` names the Num that it was taken from.
 pub(crate) fn describe_step(kind: StepKind, source: &str) -> (&'static str, String) {
@@ -40,6 +41,12 @@ pub(crate) fn describe_step(kind: StepKind, source: &str) -> (&'static str, Stri
         StepKind::Rounded => ("2.8", "rounded to the price step"),
         StepKind::HeldToRiskBounds => ("2.9", "held inside the level-1 risk bounds"),
         StepKind::Manual => ("2.10", "replaced by the manual price"),
+        StepKind::SpotHeld => ("2.11", "held near the previous Spot"),
+        StepKind::SpotFromFirstFuture => (
+            "12.7",
+            &*format!("the settlement price of the first future, {source}"),
+        ),
+        StepKind::ManualSpot => ("2.11", "replaced by the manual Spot"),
         StepKind::Unspecified => ("", "a step that this version does not know"),
     };
     (section, words.to_owned())

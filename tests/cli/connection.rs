@@ -163,7 +163,7 @@ async fn a_named_command_can_be_repeated() {
         assert_eq!(desk.json(&line), desk.json(&line));
     }
     assert_eq!(desk.sequence(), 5);
-    desk.refuses("shift OIL down --request-id a -y", 3, "request_id");
+    desk.refuses("shift OIL down --request-id a -y", 3, "--request-id");
 }
 
 #[tokio::test]

@@ -66,6 +66,7 @@ async fn a_bound_is_explained_with_the_shifts_and_overrides_since() {
     has(&text, "31509.875 ± 0.2·30300 25449.875 to 37569.875");
     has(&text, "10:00:00 shift up");
     has(&text, "anonymous gap");
+    has(&text, "anonymous, approved by anonymous news");
     has(&text, "10:15:00 override (margin rates 0.2 0.26 0.34)");
     has(&desk.ok("override list"), "No proposal is open");
     has(&desk.ok("bounds BANK"), "Halted until 2026-03-02 10:17:00");
@@ -194,7 +195,7 @@ async fn a_pressing_order_shows_with_its_gap_and_its_due_time() {
     let mut feed = Feed::connect(&desk.server).await;
     feed.send(vec![buy(7, "OIL-1", "88.9")]).await;
     let text = desk.ok("instruments OIL-1");
-    has(&text, "OIL OIL-1 trading 88.9 0.02 2026-03-02 10:03:00 up");
+    has(&text, "OIL OIL-1 trading 88.9 0.01 2026-03-02 10:03:00 up");
     assert!(!text.contains("OIL-2"));
     // At the very instant that it falls due, the order could still be removed.
     desk.ok("clock advance +3m1s");
@@ -239,7 +240,7 @@ async fn the_past_is_read_and_published_as_it_stood() {
     }
     has(
         &desk.read("again/futures_bounds.csv"),
-        "OIL,OIL-1,2026-03-02,82.44,75.96,88.92,1,20,",
+        "OIL,OIL-1,2026-03-02,82.44,75.97,88.91,1,20,",
     );
     desk.refuses(
         "parameters export early --date 2026-03-01",
@@ -270,4 +271,104 @@ async fn the_past_is_read_and_published_as_it_stood() {
         "{latest}"
     );
     has(&desk.ok("history record 2"), r#""bid": "82.41""#);
+}
+
+#[tokio::test]
+async fn the_past_is_explained_as_it_was_then() {
+    let desk = Desk::loaded();
+    desk.ok("session run --samples market/samples.csv -y");
+    let price = desk.json("explain price OIL-1");
+    desk.ok("clock advance +1h");
+    desk.ok("shift OIL up -y");
+    let bounds = desk.json("explain bounds OIL-1");
+    // OIL-1 has expired by then.
+    desk.ok("clock advance 2026-04-01");
+    desk.ok("session run -y");
+    has(
+        &desk.ok("explain price OIL-1"),
+        "OIL-1 settled at 82.44 on 2026-03-02",
+    );
+    desk.refuses("explain bounds OIL-1", 3, "has expired");
+
+    for when in [
+        "--session 2026-03-02",
+        "--sequence 2",
+        "--at 2026-03-02T10:30",
+    ] {
+        assert_eq!(
+            desk.json(&format!("explain price OIL-1 {when}")),
+            price,
+            "{when}"
+        );
+    }
+    assert_eq!(desk.json("explain bounds OIL-1 --at 2026-03-03"), bounds);
+    has(
+        &desk.ok("explain price OIL --session 2026-03-02"),
+        "As of record 2:",
+    );
+    for (when, code, message) in [
+        ("--session 2026-03-03", 3, "is not a session of OIL"),
+        ("--session 2026-03-02/night", 3, "2026-03-02/night"),
+        ("--at 2026-03-01", 3, "(as of record 0)"),
+        ("--sequence 99", 3, "99"),
+        ("--sequence 1 --at 10:00", 2, "cannot be used with"),
+    ] {
+        desk.refuses(&format!("explain price OIL {when}"), code, message);
+    }
+}
+
+#[tokio::test]
+async fn a_bad_day_is_mended_by_hand() {
+    let desk = Desk::loaded();
+    let preview = desk
+        .run("session run BANK --samples market/samples.csv --dry-run")
+        .err;
+    has(&preview, "BANK spot");
+    has(&preview, "BANK-1 corridor");
+    desk.ok("halt OIL --reason suspended -y");
+    has(
+        &desk.ok("bounds OIL"),
+        "Halted until it is resumed, by anonymous: suspended",
+    );
+    let gap = desk.run("shift OIL-1 up --to 94,5 --reason gap -y");
+    has(&gap.err, "OIL futures_shifts 0 3");
+    has(
+        &desk.run("resume OIL --reason reopened -y").err,
+        "OIL will be halted until 2026-03-02 10:",
+    );
+    has(&desk.ok("delist OIL-3 --reason slip -y"), "Delisted OIL-3");
+    desk.ok("parameters set OIL-1 step_price=8,04 -y");
+    has(&desk.ok("parameters show OIL"), "OIL-1 step_price 8 8.04");
+    desk.refuses(
+        "parameters set OIL-1 margin_rate1=0.2 -y",
+        3,
+        "name its asset",
+    );
+    desk.refuses(
+        "parameters set OIL margin_rate3=33 -y --refuse-unusual",
+        3,
+        "is serious",
+    );
+    desk.ok("delist RATE --reason slip -y");
+    desk.refuses("bounds RATE", 3, "RATE");
+}
+
+#[tokio::test]
+async fn in_strict_mode_the_approver_sees_the_change() {
+    let desk = Desk::with(Options::default().set("engine.strict", true));
+    has(
+        &desk.ok("market apply market -y"),
+        "Not done yet: proposal 1",
+    );
+    desk.ok("override approve 1 -y");
+    desk.ok("parameters set OIL margin_rate1=0.16 --reason review -y");
+    has(
+        &desk.ok("override list OIL"),
+        "3 proposed apply reference data (1 asset)",
+    );
+    has(
+        &desk.run("override approve 3 -y").err,
+        "OIL margin_rate1 0.15 0.16",
+    );
+    has(&desk.ok("parameters show OIL"), "margin_rate1 0.15 0.16");
 }

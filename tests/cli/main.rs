@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod below_zero;
 mod connection;
 mod day;
 mod import;

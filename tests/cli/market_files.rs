@@ -262,3 +262,116 @@ async fn slips_that_break_no_rule_are_pointed_out() {
         desk.refuses("market apply market", 6, message);
     }
 }
+
+#[tokio::test]
+async fn the_later_additions_and_a_day_across_midnight_survive_the_round_trip() {
+    let desk = Desk::new();
+    let extend = |table: &str, cells: &[&str]| -> String {
+        let lines = table.lines().zip(cells);
+        lines
+            .map(|(line, added)| format!("{line},{added}\n"))
+            .collect()
+    };
+    let mut tables = FULL.map(str::to_owned);
+    tables[0] = extend(
+        FULL[0],
+        &[
+            "lot,add_ons,short_option_minimum,window,min_price,negative_prices,all_first_priority,spot_rule,sampling_fixing_time",
+            "0.5,0 0.005,0.2,0,20,true,true,first_future,18:40:00",
+            ",,,,,false,false,,",
+        ],
+    );
+    tables[1] = extend(FULL[1], &["delivery_day", "2026-06-19", "", ""]).replace("100.5", "-100.5");
+    tables[5] = extend(
+        &FULL[5].replace("true,09:00:00,23:50:00", "false,09:00:00,01:00:00"),
+        &[
+            "fixing_time,closing_session,weekend_open_time,weekend_close_time",
+            "19:00:00,night,10:00:00,19:00:00",
+        ],
+    );
+    tables[6] = format!("{}night,01:00:00,01:30:00\n", FULL[6]);
+    for (table, content) in TABLES.iter().zip(&tables) {
+        desk.write(format!("later/{table}.csv"), content);
+    }
+    desk.ok("market apply later -y");
+    desk.ok("market export out");
+    for (table, content) in TABLES.iter().zip(&tables) {
+        assert_eq!(desk.read(&format!("out/{table}.csv")), *content);
+    }
+    let parameters = &desk.json("parameters show A")["asset"]["current"]["parameters"];
+    assert_eq!(parameters["spot_rule"], "first_future");
+    assert_eq!(parameters["margin"]["short_option_minimum"], 0.2);
+}
+
+#[tokio::test]
+async fn a_table_in_another_format_is_not_passed_over() {
+    let desk = Desk::loaded();
+    desk.write("market/dividends.xls", b"\xd0\xcf\x11\xe0");
+    has(&desk.ok("market diff market"), "No differences");
+    std::fs::remove_file(desk.folder.path().join("market/dividends.csv")).unwrap();
+    desk.refuses("market apply market -y", 3, "dividends.xls is an .xls");
+}
+
+const SERIES: &str =
+    "series;future;last_trading_day;expiry_time;strikes;min_step;reference;ties;bounds
+FAR;OIL-2;today+40;;70:90:2,5;;;;c=0:2 e=:
+NEAR;OIL-1;16.03.2026;18:50;80 75;0,05;FAR;s=same a=3 b=33,3%;
+OLD;OIL-1;2026-02-16;;80;;;;
+";
+
+#[tokio::test]
+async fn series_open_with_their_assets_and_export_as_they_were_applied() {
+    let desk = Desk::new();
+    desk.write("market/series.csv", SERIES);
+    let applied = desk.run("market apply market -y");
+    has(
+        &applied.err,
+        "FAR series new: on OIL-2, until 2026-04-11, 9 strikes",
+    );
+    has(&applied.err, "passed over: OLD");
+    assert_eq!((applied.code, desk.sequence()), (0, 1));
+    desk.ok("market diff market --check");
+
+    desk.ok("market export out");
+    has(
+        &desk.read("out/series.csv"),
+        "NEAR,2026-03-16,18:50:00,OIL-1,75 80,0.05,,0,,FAR,s=same a=3 b=33.3%,",
+    );
+    has(&desk.read("out/series.csv"), "c=0:2 d=-300:300 e=:");
+    desk.ok("market diff out --check");
+
+    desk.edit("out/series.csv", "75 80,0.05", "80 85,0.1");
+    let difference = desk.ok("market diff out");
+    has(&difference, "NEAR strikes removed, added 75 85");
+    has(&difference, "NEAR min_step 0.05 0.1");
+    desk.ok("market apply out -y");
+    desk.ok("market diff out --check");
+}
+
+#[tokio::test]
+async fn one_wrong_series_refuses_the_whole_folder() {
+    let desk = Desk::new();
+    for (old, new, message) in [
+        ("80 75", "80 x", "series.csv, line 3, column strikes"),
+        (
+            "80 75",
+            "80 80",
+            "series.csv, line 3, strikes = 80: is given twice",
+        ),
+        ("s=same", "z=same", "series.csv, line 3, column ties"),
+        (
+            "NEAR;",
+            "FAR;",
+            "series.csv, line 3, column series = FAR: is given twice",
+        ),
+        ("OIL-2", "OIL-9", "series.csv, line 2, future = OIL-9"),
+        (
+            "today+40",
+            "today+60",
+            "series FAR, last_trading_day = 2026-05-01",
+        ),
+    ] {
+        desk.write("market/series.csv", SERIES.replace(old, new));
+        desk.refuses("market apply market -y", 3, message);
+    }
+}

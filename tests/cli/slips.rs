@@ -151,3 +151,63 @@ async fn tables_use_the_csvs_names_and_the_exchanges_time() {
         "the latest 1 record;",
     );
 }
+
+#[tokio::test]
+async fn a_refusal_names_the_option_and_not_the_field_of_the_request() {
+    let desk = Desk::loaded();
+    let define = "curves define S --strikes 100,110 --min-step 1 -y --last-trading-day";
+    for (line, message) in [
+        (
+            "recalculate BANK --at 10:01 -y",
+            "error: --at = 2026-03-02T10:01:00+03:00: gives less",
+        ),
+        (
+            "override approve 99 -y",
+            "error: id = 99: is not an open proposal",
+        ),
+        (
+            "override preview BANK --margin-rates 0.3 0.2 0.4",
+            "--margin-rates (level2) = 0.2",
+        ),
+        ("session run BANK --name noon -y", "error: --name = noon"),
+        ("watch --after 99", "error: --after = 99"),
+        (
+            &format!("{define} 2026-03-20 --future NONE"),
+            "error: --future = NONE",
+        ),
+        (
+            &format!("{define} 2027-03-20 --future BANK-1"),
+            "error: BANK: --last-trading-day = 2027-03-20",
+        ),
+        (
+            "rates fixings --from 2026-03-03 --to 2026-03-01",
+            "--to = 2026-03-01: must not be before --from, 2026-03-03",
+        ),
+        (
+            "rates update --key-rate 2026-03-01=5000 -y",
+            "error: --key-rate = 5000",
+        ),
+        (
+            "rates update --meetings meetings.csv -y",
+            "error: meetings.csv cannot be read",
+        ),
+    ] {
+        desk.refuses(line, 3, message);
+    }
+}
+
+#[tokio::test]
+async fn an_empty_export_and_a_moment_to_come_get_a_warning() {
+    let desk = Desk::new();
+    has(
+        &desk.run("market export empty").err,
+        "the server has no assets",
+    );
+    desk.ok("market apply market -y");
+    assert_eq!(desk.run("market export full").err, "");
+    has(
+        &desk.run("history show BANK --at 10:01").err,
+        "2026-03-02 10:01:00 has not come yet",
+    );
+    assert_eq!(desk.run("history show BANK --at 10:00").err, "");
+}

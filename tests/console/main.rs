@@ -89,6 +89,38 @@ async fn an_empty_server_has_empty_views_and_nothing_can_be_posted() {
 }
 
 #[tokio::test]
+async fn a_crash_is_the_first_concern_of_the_market_and_of_its_asset() {
+    let server = server_with_market().await;
+    let crash = market::session(&[("OIL", 60.0)]);
+    server.sessions().run_session(crash).await.unwrap();
+    for name in ["market", "asset?code=OIL"] {
+        let shown = view(&server, name)["concerns"]["shown"].take();
+        for (index, code) in ["SPOT_HELD", "PRICE_HELD"].into_iter().enumerate() {
+            assert_eq!(shown[index]["asset"], "OIL");
+            assert_eq!(shown[index]["code"], format!("CONCERN_CODE_{code}"));
+        }
+    }
+    let row = view(&server, "market")["assets"][2].take();
+    assert_eq!(row["concerns"], json!({"serious": 3, "notices": 0}));
+}
+
+#[tokio::test]
+async fn a_held_command_shows_on_the_market_and_on_the_assets_that_it_would_change() {
+    let mut server = server_with_market().await;
+    server.options = server.options.clone().set("engine.strict", true);
+    server.restart_after(1).await;
+    let shift = market::shift("OIL", Direction::Up);
+    server.bounds().shift(shift).await.unwrap();
+    for name in ["market", "asset?code=OIL"] {
+        assert_eq!(
+            view(&server, name)["heldCommands"][0]["change"]["command"],
+            json!({"name": "COMMAND_KIND_SHIFT", "assets": ["OIL"], "encoded": ""})
+        );
+    }
+    assert_eq!(view(&server, "asset?code=GAS")["heldCommands"], json!([]));
+}
+
+#[tokio::test]
 async fn an_unknown_code_is_refused_in_plain_text() {
     let server = server_with_market().await;
     for path in ["views/asset?code=%3Cb%3E", "smile.svg?code=%3Cb%3E"] {
@@ -112,7 +144,7 @@ async fn a_row_shows_the_instrument_that_will_shift_first_or_else_has_least_room
     let nearest = || view(&server, "market")["assets"][2]["nearest"].take();
     assert_eq!(
         nearest()["corridor"],
-        json!({"lower": "94.85", "upper": "105.15"})
+        json!({"lower": "94.86", "upper": "105.14"})
     );
 
     let mut feed = Feed::connect(&server).await;
@@ -126,7 +158,7 @@ async fn a_row_shows_the_instrument_that_will_shift_first_or_else_has_least_room
     let status = nearest()["status"].take();
     assert_eq!(
         (&status["instrument"], &status["upperGap"]),
-        (&json!("OIL1"), &json!("0.15"))
+        (&json!("OIL1"), &json!("0.14"))
     );
     assert_eq!(status["timers"][0]["dueTime"], "2026-03-02T07:03:00Z");
 }

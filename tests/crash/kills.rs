@@ -19,6 +19,7 @@ const ASSETS: [&str; 3] = ["GAS", "GOLD", "OIL"];
 const WRITERS: usize = 6;
 
 #[derive(Debug, Clone)]
+#[allow(clippy::large_enum_variant)]
 enum Request {
     Session(RunSessionRequest),
     Shift(ShiftRequest),

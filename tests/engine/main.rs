@@ -2,19 +2,26 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod additions;
+mod attendance;
+mod concerns;
 mod events;
+mod expiry;
 mod feed;
 mod halts;
 mod monitoring;
+mod notice;
 mod overrides;
 mod reference_data;
+mod replacement;
 mod schedule;
 mod sessions;
 mod simulation;
 #[path = "../support/mod.rs"]
 mod support;
+mod way_back;
 
-use clearing_engine::proto::v1::{SubscribeRequest, SubscribeResponse, event};
+use clearing_engine::proto::v1::{EventKind, SubscribeRequest, SubscribeResponse, event};
 use tonic::{Code, Status, Streaming};
 use tonic_types::StatusExt;
 
@@ -51,6 +58,9 @@ async fn subscribe(server: &Server, after_sequence: Option<u64>) -> Streaming<Su
         .events()
         .subscribe(SubscribeRequest {
             after_sequence,
+            kinds: (1..)
+                .take_while(|&kind| EventKind::try_from(kind).is_ok())
+                .collect(),
             ..Default::default()
         })
         .await
@@ -58,7 +68,7 @@ async fn subscribe(server: &Server, after_sequence: Option<u64>) -> Streaming<Su
         .into_inner()
 }
 
-/// What has been published since a sequence number, as lines such as `14:03:00 halt OIL`.
+/// What has been published, besides concerns, since a sequence number, as lines such as `14:03:00 halt OIL`.
 async fn published_since(server: &Server, sequence: u64) -> Vec<String> {
     let (head, mut stream) = (
         server.status().await.sequence,
@@ -71,7 +81,14 @@ async fn published_since(server: &Server, sequence: u64) -> Vec<String> {
             .in_tz("Europe/Moscow")
             .unwrap()
             .time();
-        for event in &part.events {
+        let is_concerns = |event: &&clearing_engine::proto::v1::Event| {
+            matches!(event.body, Some(event::Body::Concerns(_)))
+        };
+        for event in part
+            .events
+            .iter()
+            .filter(|event| !is_concerns(event) && !is_working(event))
+        {
             lines.push(
                 format!(
                     "{time} {} {}",
@@ -93,4 +110,13 @@ fn name_of(body: &event::Body) -> String {
         .next()
         .unwrap()
         .to_lowercase()
+}
+
+/// Whether an event is the engine's own working, which a subscriber gets only by naming its kind.
+fn is_working(event: &clearing_engine::proto::v1::Event) -> bool {
+    use event::Body::{SessionBasis, SessionProgress, SessionSamples};
+    matches!(
+        event.body,
+        Some(SessionSamples(_) | SessionProgress(_) | SessionBasis(_))
+    )
 }

@@ -33,7 +33,7 @@ async fn anyone_can_see_the_gaps_and_the_running_timers() {
     let seen = status(&server, "OIL1").await;
     assert_eq!(
         (seen.upper_gap.as_deref(), seen.lower_gap.as_deref()),
-        (Some("0.25"), Some("10.15"))
+        (Some("0.24"), Some("10.14"))
     );
     let timers: Vec<_> = seen
         .timers

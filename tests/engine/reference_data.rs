@@ -49,7 +49,7 @@ async fn an_asset_opens_with_the_typical_values_filled_in() {
         .corridor
         .clone()
         .unwrap();
-    assert_eq!((&*corridor.lower, &*corridor.upper), ("94.85", "105.15"));
+    assert_eq!((&*corridor.lower, &*corridor.upper), ("94.86", "105.14"));
 }
 
 #[tokio::test]

@@ -27,29 +27,8 @@ async fn quoting_feed(server: &Server) -> Feed {
     feed
 }
 
-async fn settlement(server: &Server) -> Settlement {
-    let request = GetSettlementRequest {
-        subject: Some(get_settlement_request::Subject::Asset("OIL".into())),
-    };
-    server
-        .sessions()
-        .get_settlement(request)
-        .await
-        .unwrap()
-        .into_inner()
-        .settlement
-        .unwrap()
-}
-
 async fn missed(server: &Server) -> MissedSession {
-    server
-        .sessions()
-        .get_latest_session(GetLatestSessionRequest {})
-        .await
-        .unwrap()
-        .into_inner()
-        .missed
-        .unwrap()
+    server.latest_sessions().await.missed.unwrap()
 }
 
 #[tokio::test]
@@ -65,7 +44,7 @@ async fn the_schedule_runs_a_session_on_the_medians_of_twelve_samples() {
     feed.send(vec![reprice(1, 101.9)]).await;
     server.advance_to(moscow("2026-03-02 15:00")).await;
 
-    let settlement = settlement(&server).await;
+    let settlement = server.settlement_of("OIL").await;
     assert_eq!((settlement.session(), settlement.spot), ("day", 101.5));
     assert_eq!(
         (
@@ -116,7 +95,8 @@ async fn an_orchestrator_runs_the_session_that_is_under_way_and_supplies_what_th
     request.samples[0].contracts[0].contract = "OIL2".into();
     server.sessions().run_session(request).await.unwrap();
     assert_eq!(
-        settlement(&server)
+        server
+            .settlement_of("OIL")
             .await
             .prices
             .iter()
@@ -133,7 +113,11 @@ async fn a_session_with_no_trusted_feed_is_not_run_on_old_data() {
     server.advance_to(moscow("2026-03-02 15:00")).await;
     assert_eq!(
         published_since(&server, 2).await,
-        ["14:05:00 missedsession"]
+        [
+            "13:28:00 sessionoutlook",
+            "14:05:00 sessionoutlook",
+            "14:05:00 missedsession"
+        ]
     );
     assert!(
         missed(&server)

@@ -53,9 +53,10 @@ async fn read_sequence(replica: &Server) -> Result<u64, Code> {
 async fn killed_leaders_lose_nothing() {
     let rounds =
         std::env::var("FAILOVERS").map_or(3, |count| count.parse().expect("FAILOVERS is a count"));
-    let mut cluster = Cluster::start(Options::default()).await;
+    let mut cluster = Cluster::start(Options::default().with_faults()).await;
     let load = Load::start(&cluster);
-    let takeovers = Takeovers::measure(&mut cluster, &load, Signal::KILL, rounds).await;
+    let kill = |leader: &Server| signal(leader, Signal::KILL);
+    let takeovers = Takeovers::measure(&mut cluster, &load, kill, rounds).await;
     let commands = load.check(&cluster).await;
     println!("{commands} commands, each applied once; the leader was killed {takeovers}");
 }

@@ -11,12 +11,12 @@ use crate::serving::steady;
 use crate::support::{Options, Server, market};
 
 /// Restarts a single server as the replica with this number.
-fn enlist(server: &mut Server, etcd: &Etcd, number: usize, options: Options) {
+pub fn enlist(server: &mut Server, etcd: &Etcd, number: usize, options: Options) {
     server.options = replica_options(options, etcd, number, &etcd.urls());
     server.restart();
 }
 
-fn newcomer(etcd: &Etcd, number: usize) -> Server {
+pub fn newcomer(etcd: &Etcd, number: usize) -> Server {
     Server::start_with(replica_options(steady(), etcd, number, &etcd.urls()))
 }
 

@@ -10,7 +10,7 @@ use tonic::transport::{Certificate, Channel, ClientTlsConfig, Identity};
 
 use crate::pki::Authority;
 use crate::rig::cluster::{eventually, replica_options};
-use crate::rig::etcd::{Etcd, Tls, private_host};
+use crate::rig::etcd::{Etcd, Flags, private_host};
 use crate::serving::steady;
 use crate::support::{Options, Server, market, new_id};
 
@@ -71,7 +71,7 @@ impl Guarded {
         server.push("--client-cert-auth".to_owned());
         let etcd = Etcd::start_with(
             host,
-            Tls {
+            Flags {
                 server,
                 client: flags(["cacert", "cert", "key"]),
             },

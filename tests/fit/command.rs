@@ -10,14 +10,14 @@ const CHAINS: &str = "examples/options/chains.csv";
 const COEFFICIENTS: &str = "examples/options/coefficients.csv";
 const HEADER: &str = "series,forward,years,strike,call_bid,call_ask,put_bid,put_ask\n";
 
-fn clearing(arguments: &[&str]) -> Output {
+pub fn clearing(arguments: &[&str]) -> Output {
     Command::new(env!("CARGO_BIN_EXE_clearing"))
         .args(arguments)
         .output()
         .unwrap()
 }
 
-fn json_of(arguments: &[&str]) -> Value {
+pub fn json_of(arguments: &[&str]) -> Value {
     let output = clearing(&[arguments, &["--json"]].concat());
     assert!(
         output.status.success(),
@@ -27,13 +27,13 @@ fn json_of(arguments: &[&str]) -> Value {
     serde_json::from_slice(&output.stdout).unwrap()
 }
 
-fn file(content: impl AsRef<[u8]>) -> NamedTempFile {
+pub fn file(content: impl AsRef<[u8]>) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
     fs::write(&file, content).unwrap();
     file
 }
 
-fn path(file: &NamedTempFile) -> &str {
+pub fn path(file: &NamedTempFile) -> &str {
     file.path().to_str().unwrap()
 }
 
@@ -120,5 +120,107 @@ fn a_series_starts_from_the_exchanges_latest_curve_before_expiry() {
     assert_eq!(
         (&fitted[0]["params"]["a"], &fitted[0]["params"]["s"]),
         (&json!(28.2), &json!(0.036 * 0.16169f64.sqrt()))
+    );
+}
+
+/// A series' JSON, and what the command remarked.
+fn fit_input(name: &str, options: &[&str]) -> (Value, String) {
+    let output = clearing(
+        &[
+            &["fit", &format!("tests/fit/inputs/{name}.csv"), "--json"],
+            options,
+        ]
+        .concat(),
+    );
+    let remarks = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success(), "{remarks}");
+    (serde_json::from_slice(&output.stdout).unwrap(), remarks)
+}
+
+#[test]
+fn a_forward_that_parity_contradicts_is_warned_of() {
+    let (fitted, remarks) = fit_input("spot_for_forward", &[]);
+    assert_eq!(fitted[0]["warnings"], json!([]));
+    assert!((fitted[1]["parity_forward"].as_f64().unwrap() - 100.0).abs() < 1e-9);
+    assert!(
+        remarks
+            .starts_with("warning: wrong: the forward is 97.5, but put-call parity implies 100.0"),
+        "{remarks}"
+    );
+    assert_eq!(clearing(&["fit", CHAINS]).stderr, b"");
+}
+
+#[test]
+fn a_smile_with_a_sharp_step_is_found_from_any_start() {
+    for start in [
+        &[][..],
+        &["--start", "tests/fit/inputs/search_miss_start.csv"],
+    ] {
+        let criterion = fit_input("search_miss", start).0[0]["criterion"]
+            .as_f64()
+            .unwrap();
+        assert!(criterion < 0.002_880_5, "{criterion}");
+    }
+}
+
+#[test]
+fn the_report_names_the_strikes_at_which_monotonicity_binds() {
+    let (fitted, _) = fit_input("far_strikes", &[]);
+    assert_eq!(fitted[0]["binding_strikes"], json!([]));
+    let strikes = fitted[1]["binding_strikes"].as_array().unwrap();
+    assert!(
+        !strikes.is_empty() && strikes.iter().all(|strike| strike.as_f64() >= Some(5600.0)),
+        "{strikes:?}"
+    );
+    let report = clearing(&["fit", "tests/fit/inputs/far_strikes.csv", "--report"]).stdout;
+    assert!(
+        String::from_utf8(report)
+            .unwrap()
+            .contains("binding strikes")
+    );
+}
+
+#[test]
+fn a_file_takes_a_series_settings() {
+    let (fitted, remarks) = fit_input("rate_options", &[]);
+    assert_eq!(fitted[0]["outcome"], "clipped");
+    assert!(remarks.contains("--floor"), "{remarks}");
+    for options in [["--floor", "0.01"], ["--price-scale", "1"]] {
+        let (fitted, _) = fit_input("rate_options", &options);
+        assert_eq!(
+            (&fitted[0]["outcome"], &fitted[0]["inside"]),
+            (&json!("fitted"), &json!(10)),
+            "{options:?}"
+        );
+    }
+    assert_eq!(
+        fit_input("search_miss", &["--bound", "b=0:50"]).0[0]["params"]["b"],
+        50.0
+    );
+    for (option, value) in [
+        ("--floor", "2000"),
+        ("--price-scale", "0"),
+        ("--bound", "c=3:1"),
+    ] {
+        assert_eq!(
+            clearing(&["fit", CHAINS, option, value]).status.code(),
+            Some(3),
+            "{option}"
+        );
+    }
+}
+
+#[test]
+fn strikes_and_forwards_below_zero_need_a_price_scale() {
+    let chains = file([HEADER, "OIL,-5,0.25,-10,7,7.2,,\nOIL,-5,0.25,0,2,2.2,,\n"].concat());
+    let refused = String::from_utf8(clearing(&["fit", path(&chains)]).stderr).unwrap();
+    assert!(
+        refused.contains("line 2, strike = -10: must be positive, unless"),
+        "{refused}"
+    );
+    let fitted = json_of(&["fit", path(&chains), "--price-scale", "50"]);
+    assert_eq!(
+        (&fitted[0]["inside"], &fitted[0]["price_scale"]),
+        (&json!(2), &json!(50.0))
     );
 }

@@ -7,7 +7,9 @@ mod baseline;
 #[path = "../../benches/fit/market.rs"]
 mod market;
 
+mod bachelier;
 mod command;
+mod downloads;
 mod formulas;
 mod hard_input;
 mod search;

@@ -1,7 +1,7 @@
 //! What the two searches find.
 
 use clearing_engine::vol::{
-    self, Bound, Chain, Criterion, Instructions, Limit, Link, Outcome, Parameter, Parameters,
+    self, Bound, Chain, Criterion, Gain, Instructions, Limit, Link, Outcome, Parameter, Parameters,
     Quote, Search, Settings, Start, Tie,
 };
 use rayon::prelude::*;
@@ -171,6 +171,85 @@ fn a_refit_never_ends_above_its_start() {
         assert_eq!(again.report.criterion_before, first.report.criterion);
         assert!(again.report.criterion.unwrap() <= first.report.criterion.unwrap() + 1e-12);
     }
+}
+
+#[test]
+fn a_refit_that_ends_early_publishes_what_the_whole_search_would() {
+    let gain = Gain {
+        amount: 0.005,
+        share: 0.1,
+    };
+    let (mut published, mut ended_early) = (0, 0);
+    for (series, points) in market::generate(6, 12)
+        .iter()
+        .zip([0.0, 0.1, 1.0].repeat(4))
+    {
+        let truth = series.truth.parameters();
+        let moved = market::curve(
+            Parameters {
+                a: truth.a + points,
+                ..truth
+            },
+            100.0,
+            series.truth.years(),
+        );
+        let chain = series.chain_of(series.quotes_around(&moved));
+        let mut start = Start::from_last(Some(parameters(&first_day(&series.chain()))));
+        let whole = vol::fit(&chain, &Settings::default(), &start).unwrap();
+        start.least_gain = Some(gain);
+        let early = vol::fit(&chain, &Settings::default(), &start).unwrap();
+        let before = whole.report.criterion_before.unwrap();
+        let gains =
+            |fit: &vol::Fit| before - fit.report.criterion.unwrap() >= gain.least_from(before);
+        if gains(&whole) {
+            assert_eq!(early, whole);
+            published += 1;
+        } else {
+            assert!(early.report.monotone && !gains(&early));
+            ended_early += usize::from(early != whole);
+        }
+    }
+    assert!(
+        published > 0 && ended_early > 0,
+        "{published}, {ended_early}"
+    );
+}
+
+#[test]
+fn a_follower_with_no_quotes_takes_only_an_admissible_start() {
+    let unquoted = Chain::new(
+        100.0,
+        0.25,
+        dense_chain()
+            .strikes()
+            .into_iter()
+            .map(Quote::new)
+            .collect(),
+    )
+    .unwrap();
+    let capped =
+        with(|settings| settings.bounds[Parameter::A as usize] = Bound::between(0.0, 25.0));
+    let follow = |last, reference, settings: &Settings| {
+        let start = Start::from_last(last).following(reference, Link::default());
+        let fit = vol::fit(&unquoted, settings, &start).unwrap();
+        (fit.outcome, fit.curve.map(|curve| curve.parameters()))
+    };
+    let steep = Parameters {
+        d: 300.0,
+        ..Parameters::flat(60.0)
+    };
+    assert_eq!(
+        follow(None, SMILE, &capped),
+        (Outcome::NoQuotes, Some(Parameters { a: 25.0, ..SMILE }))
+    );
+    assert_eq!(
+        follow(Some(SMILE), steep, &Settings::default()),
+        (Outcome::NotMonotone, Some(SMILE))
+    );
+    assert_eq!(
+        follow(None, steep, &Settings::default()),
+        (Outcome::NoCurve, None)
+    );
 }
 
 #[test]

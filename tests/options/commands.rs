@@ -19,7 +19,7 @@ fn curves(server: &Server, line: &str) -> (i32, String) {
 }
 
 #[track_caller]
-fn expect(server: &Server, line: &str, code: i32, text: &str) {
+pub fn expect(server: &Server, line: &str, code: i32, text: &str) {
     let (actual, printed) = curves(server, line);
     assert!(
         actual == code && printed.contains(text),
@@ -71,6 +71,20 @@ async fn an_operator_takes_a_series_from_listing_to_delisting() {
         0,
         "strike,volatility,call_price",
     );
+    expect(
+        &server,
+        "define OIL-2 --future OIL1 --last-trading-day 2026-04-23 --strikes 100 --yes",
+        0,
+        "Applied",
+    );
+    expect(
+        &server,
+        "settlement --csv",
+        0,
+        "no prices for 1 of 2 series",
+    );
+    let (_, all) = curves(&server, "settlement --asset OIL --csv");
+    assert_eq!(all.matches("\nOIL,OIL-3.27,").count(), 24, "{all}");
 
     expect(
         &server,

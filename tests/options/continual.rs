@@ -9,7 +9,7 @@ use crate::support::moscow;
 use crate::*;
 
 /// Replaces the book with orders for series `A` around a flat volatility, and lets one round pass.
-async fn quote(server: &Server, feed: &mut Feed, volatility: f64) -> Curve {
+pub async fn quote(server: &Server, feed: &mut Feed, volatility: f64) -> Curve {
     let mut events = Vec::new();
     for (id, quote) in (0..)
         .step_by(2)
@@ -25,7 +25,7 @@ async fn quote(server: &Server, feed: &mut Feed, volatility: f64) -> Curve {
     next_round(server).await
 }
 
-async fn next_round(server: &Server) -> Curve {
+pub async fn next_round(server: &Server) -> Curve {
     server.advance(5).await;
     curve(server, "A").await
 }

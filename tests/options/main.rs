@@ -9,8 +9,11 @@ mod market;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod below_zero;
 mod commands;
 mod continual;
+mod expiry;
+mod references;
 mod requests;
 
 use clearing_engine::proto::v1::*;

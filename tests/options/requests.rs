@@ -9,7 +9,7 @@ use crate::support::market::session;
 use crate::support::{moscow, time_of};
 use crate::*;
 
-fn following(code: &str, last_trading_day: &str, reference: &str) -> SeriesDefinition {
+pub fn following(code: &str, last_trading_day: &str, reference: &str) -> SeriesDefinition {
     let a = Some(ParameterTie {
         kind: Some(parameter_tie::Kind::Absolute(2.0)),
     });
@@ -31,7 +31,7 @@ fn following(code: &str, last_trading_day: &str, reference: &str) -> SeriesDefin
     }
 }
 
-fn at_first(volatility: f64, series: SeriesDefinition) -> SeriesDefinition {
+pub fn at_first(volatility: f64, series: SeriesDefinition) -> SeriesDefinition {
     SeriesDefinition {
         fit: Some(FitSettings {
             first_day_volatility: Some(volatility),
@@ -41,7 +41,7 @@ fn at_first(volatility: f64, series: SeriesDefinition) -> SeriesDefinition {
     }
 }
 
-fn fields(status: &Status) -> Vec<String> {
+pub fn fields(status: &Status) -> Vec<String> {
     status
         .get_details_bad_request()
         .unwrap()

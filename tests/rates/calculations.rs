@@ -177,10 +177,6 @@ async fn bad_input_is_refused_by_name() {
             &["2026-04-03"],
             "history has no RUONIA in the 30 days before 2026-04-01",
         ),
-        (
-            &["2026-04-24", "2026-05-04"],
-            "would share the future of 2026-05",
-        ),
         (&["2026-03-20"], "must have a date on or after 2026-04-01"),
     ] {
         let request = CalculateKeyRateProbabilitiesRequest {

@@ -100,6 +100,23 @@ fn the_probabilities_are_a_table_of_meetings_against_rates() {
 }
 
 #[test]
+fn two_meetings_that_share_a_future_stop_only_the_later_part() {
+    let meetings = "date\n2026-04-24\n2026-06-05\n2026-07-24\n2026-08-03\n2026-09-11\n";
+    let (text, whole) = (
+        with_file(KEY_RATE, "meetings.csv", meetings).unwrap(),
+        answer(KEY_RATE),
+    );
+    let stop = "Stops at the meeting of 2026-08-03: the future of 2026-08 is also that of the meeting of 2026-07-24.\n";
+    assert!(text.ends_with(stop), "{text}");
+    let part = with_file(&format!("{KEY_RATE} --json"), "meetings.csv", meetings).unwrap();
+    let part: Value = serde_json::from_str(&part).unwrap();
+    assert_eq!(
+        part["meetings"].as_array().unwrap(),
+        &whole["meetings"].as_array().unwrap()[..3]
+    );
+}
+
+#[test]
 fn the_curve_prints_a_date_and_yields_for_each_day() {
     let days = answer("g-curve g_curve.csv --years 0.25,1,5");
     assert_eq!(days.as_array().unwrap().len(), 3);

@@ -7,9 +7,9 @@ use crate::assert_refused;
 use crate::support::feed::{Feed, cancel, event, order, reprice, trade};
 use crate::support::{Options, Server, moscow, new_id, time_of, wire_date, wire_time};
 
-const BILLION: u64 = 1_000_000_000;
+pub(crate) const BILLION: u64 = 1_000_000_000;
 
-fn repo(order_id: u64, tenor: &str, side: Side, rate: &str) -> MarketEvent {
+pub(crate) fn repo(order_id: u64, tenor: &str, side: Side, rate: &str) -> MarketEvent {
     event(market_event::Kind::Add(order(
         order_id,
         &format!("REPO:{tenor}"),
@@ -20,14 +20,14 @@ fn repo(order_id: u64, tenor: &str, side: Side, rate: &str) -> MarketEvent {
 }
 
 /// An overnight book whose mid is 15.
-fn book() -> Vec<MarketEvent> {
+pub(crate) fn book() -> Vec<MarketEvent> {
     vec![
         repo(1, "ON", Side::Buy, "14.9"),
         repo(2, "ON", Side::Sell, "15.1"),
     ]
 }
 
-fn dated(time: &str, event: MarketEvent) -> MarketEvent {
+pub(crate) fn dated(time: &str, event: MarketEvent) -> MarketEvent {
     MarketEvent {
         time: Some(wire_time(moscow(time))),
         ..event
@@ -36,7 +36,7 @@ fn dated(time: &str, event: MarketEvent) -> MarketEvent {
 
 impl Server {
     /// A server that has been given an overnight Q of three billion.
-    async fn fixing_from(time: &str) -> Self {
+    pub(crate) async fn fixing_from(time: &str) -> Self {
         let server = Self::start_with(Options {
             clock: Some(moscow(time)),
             ..Options::default()
@@ -55,11 +55,11 @@ impl Server {
         server
     }
 
-    async fn at(&self, time: &str) {
+    pub(crate) async fn at(&self, time: &str) {
         self.advance_to(moscow(time)).await;
     }
 
-    async fn fixings_from(&self, date: &str) -> Vec<RusfarFixing> {
+    pub(crate) async fn fixings_from(&self, date: &str) -> Vec<RusfarFixing> {
         let request = ListRusfarFixingsRequest {
             first_date: Some(wire_date(date)),
             ..Default::default()
@@ -166,10 +166,13 @@ async fn a_fixing_takes_each_second_and_the_windows_anonymous_trades() {
         (week.status(), week.daily_volume()),
         (RusfarStatus::NoTypicalVolume, "7")
     );
-    let (code, message) = server
-        .run_rates("void 2026-03-02 ON --reason none --yes")
-        .unwrap_err();
-    assert!(code == 3 && message.contains("so it stands"), "{message}");
+    server
+        .run_rates("void 2026-03-02 ON --reason unflagged --yes")
+        .unwrap();
+    assert_eq!(
+        server.fixings_from("2026-03-02").await[0].status(),
+        RusfarStatus::Void
+    );
     server.assert_verifies();
 }
 
@@ -197,7 +200,7 @@ async fn a_restart_inside_the_window_is_reported_with_the_snapshots_that_remain(
         server
             .run_rates("fixings")
             .unwrap()
-            .contains("rests on 61 of 3600 snapshots, after a restart")
+            .contains("needs review: it rests on 61 of 3600 snapshots, after a restart")
     );
 
     let hash = server.status().await.state_hash;

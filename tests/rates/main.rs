@@ -5,8 +5,10 @@
 mod calculations;
 mod commands;
 mod fixings;
+mod inputs;
 mod library;
 mod probabilities;
+mod restarts;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -63,11 +65,5 @@ impl Server {
     /// Runs `clearing rates` against this server.
     fn run_rates(&self, line: &str) -> Result<String, (i32, String)> {
         rates(&format!("{line} --server {}", self.address))
-    }
-
-    /// Stops the server, and has every record computed again from its inputs.
-    fn assert_verifies(mut self) {
-        self.kill();
-        clearing(["verify", "--data-dir", self.data_dir().to_str().unwrap()]).unwrap();
     }
 }

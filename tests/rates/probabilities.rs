@@ -80,6 +80,32 @@ async fn latest(server: &Server) -> Result<KeyRateProbabilities, tonic::Status> 
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_meeting_added_on_a_future_that_is_taken_leaves_the_earlier_ones_published() {
+    let server = following(AssetKind::RateInverse, "2026-04-10").await;
+    let dates = ["2026-04-24", "2026-05-29", "2026-06-05"]
+        .map(wire_date)
+        .to_vec();
+    let request = UpdateRateReferenceDataRequest {
+        meetings: Some(MeetingCalendar { dates }),
+        ..Default::default()
+    };
+    server.update_rates(request).await.unwrap();
+    let _feed = quote(&server, AssetKind::RateInverse).await;
+    server.advance_to(moscow("2026-04-10 11:30")).await;
+    let calculation = latest(&server).await.unwrap().calculation.unwrap();
+    let stop = UnquotedMeeting {
+        date: Some(wire_date("2026-06-05")),
+        contract_month: "2026-06".into(),
+        future_taken_by: Some(wire_date("2026-05-29")),
+    };
+    assert_eq!(
+        (calculation.meetings.len(), calculation.stopped_at),
+        (2, Some(stop))
+    );
+    server.assert_verifies();
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn the_daily_probabilities_are_those_of_the_same_quotes_in_a_file() {
     for (kind, date) in [
         (AssetKind::RateInverse, "2026-04-10"),
@@ -158,9 +184,6 @@ async fn an_update_is_all_or_nothing() {
         step: Some("0.5".into()),
         ..Default::default()
     };
-    let meetings = Some(MeetingCalendar {
-        dates: ["2026-05-29", "2026-06-05"].map(wire_date).to_vec(),
-    });
     let unknown_day = Some(RateHistoryUpdate {
         remove: vec![wire_date("2026-04-26")],
         ..Default::default()
@@ -170,14 +193,6 @@ async fn an_update_is_all_or_nothing() {
         volume: Some("-1".into()),
     }];
     for (request, code, text) in [
-        (
-            UpdateRateReferenceDataRequest {
-                meetings,
-                ..sound.clone()
-            },
-            Code::InvalidArgument,
-            "would share the future of 2026-06",
-        ),
         (
             UpdateRateReferenceDataRequest {
                 ruonia: unknown_day,

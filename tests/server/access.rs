@@ -151,18 +151,56 @@ async fn a_change_by_hand_needs_a_second_operator() {
         contract: "OIL2".to_owned(),
         ..price
     };
-    let unapproved = RunSessionRequest {
-        manual_prices: vec![price],
-        ..market::session(&[("OIL", 100.0)])
+    let spot = ManualSpot {
+        asset: "GAS".to_owned(),
+        spot: "10".to_owned(),
     };
-    assert_eq!(
-        code_of(
-            SessionServiceClient::new(channel)
-                .run_session(secured.by("orchestrator", unapproved))
-                .await
-        ),
-        Code::PermissionDenied
-    );
+    for (manual_prices, manual_spots) in [(vec![price], vec![]), (vec![], vec![spot])] {
+        let unapproved = RunSessionRequest {
+            manual_prices,
+            manual_spots,
+            ..market::session(&[("OIL", 100.0)])
+        };
+        let mut sessions = SessionServiceClient::new(channel.clone());
+        let reply = sessions
+            .run_session(secured.by("orchestrator", unapproved))
+            .await;
+        assert_eq!(code_of(reply), Code::PermissionDenied);
+    }
+}
+
+#[tokio::test]
+async fn a_token_that_expires_ends_its_streams_and_is_told_why() {
+    let secured = Secured::start();
+    let mut events = EventServiceClient::new(secured.channel(None));
+    let request = || secured.by("reader", SubscribeRequest::default());
+    let mut stream = events.subscribe(request()).await.unwrap().into_inner();
+    assert!(stream.message().await.unwrap().unwrap().snapshot);
+
+    #[expect(clippy::disallowed_methods, reason = "tokens expire by the real clock")]
+    let now = jiff::Timestamp::now();
+    let after = |seconds| now + jiff::SignedDuration::from_secs(seconds);
+    secured.rewrite("access.callers_file", |text| {
+        let times = [("reader", after(2)), ("operator", after(86_400))];
+        times.iter().fold(text, |text, (name, time)| {
+            let line = format!("name = \"{name}\"");
+            text.replace(&line, &format!("{line}\ntokens_expire = {time}"))
+        })
+    });
+    let ended = stream.message().await.unwrap_err();
+    for refusal in [ended, events.subscribe(request()).await.unwrap_err()] {
+        assert_eq!(refusal.code(), Code::Unauthenticated);
+        assert_eq!(
+            refusal.message(),
+            format!("the token expired at {}", after(2))
+        );
+    }
+    let operator = Some(secured.tokens["operator"].as_str());
+    assert_eq!(secured.read(None, operator).await, Code::Ok);
+    crate::eventually("the operator counts as expiring", async || {
+        secured.metrics().contains("clearing_callers_expiring 1")
+    })
+    .await;
 }
 
 #[tokio::test]

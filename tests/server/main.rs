@@ -8,9 +8,14 @@ mod collector;
 mod dynamic;
 mod http;
 mod limits;
+#[cfg(target_os = "linux")]
+mod machine;
+mod memory;
+mod notices;
 mod pki;
 mod secured;
 mod settings;
+mod strict;
 #[path = "../support/mod.rs"]
 mod support;
 mod telemetry;

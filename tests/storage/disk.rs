@@ -25,6 +25,8 @@ pub struct Record {
     pub sequence: u64,
     #[prost(string, tag = "5")]
     pub request_id: String,
+    #[prost(uint32, tag = "10")]
+    pub rules_version: u32,
 }
 
 /// Segments of the least size, so that a few commands fill several.

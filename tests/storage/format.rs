@@ -1,4 +1,4 @@
-//! The stored format. `tests/data/format-1` was written by the first release, and every later one must read it.
+//! The stored format. Each folder of `tests/data` was written by a release, and every later one must read it.
 
 use std::collections::BTreeSet;
 use std::fs;
@@ -10,20 +10,72 @@ use clearing_engine::proto::v1::*;
 
 use crate::backup::{back_up, restore};
 use crate::disk::{self, assert_says, json_of};
-use crate::support::{Server, market};
+use crate::support::sessions::{concerns, of_asset, replacing};
+use crate::support::{Server, market, moscow};
 use crate::{as_of, sample};
 
-/// The kinds of command and of event that format 1 began with are numbered from 1 to these.
-const COMMAND_KINDS: i32 = 11;
-const EVENT_KINDS: i32 = 16;
+/// Every kind of command and of event that this version knows, by number.
+fn known_kinds() -> [BTreeSet<i32>; 2] {
+    [
+        (1..100)
+            .filter(|&kind| CommandKind::try_from(kind).is_ok())
+            .collect(),
+        (1..100)
+            .filter(|&kind| EventKind::try_from(kind).is_ok())
+            .collect(),
+    ]
+}
 
-fn committed() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/data/format-1")
+fn sample_of(format: u32) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/data/format-{format}"))
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_first_format_is_still_read() {
-    check(&committed()).await;
+    let kinds = check(&sample_of(1)).await;
+    assert_eq!(kinds, [(1..=11).collect(), (1..=16).collect()]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_second_format_is_still_read() {
+    let [commands, events] = check(&sample_of(2)).await;
+    assert_eq!((commands.len(), events.len()), (17, 24));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_folder_of_the_first_format_verifies_goes_on_by_the_second_rules_and_verifies_again() {
+    let mut server = Server::on_copy_of(&sample_of(1).join("data"));
+    server.assert_verifies();
+    let old = server.read_bounds("GOLD").await.0;
+    server
+        .bounds()
+        .shift(market::shift("GOLD", Direction::Up))
+        .await
+        .unwrap();
+    server.advance_to(moscow("2026-03-03 14:01")).await;
+    let prices = [
+        ("GAS", 100.0),
+        ("GOLD", 1.0),
+        ("OIL", 100.0),
+        ("RUON", 85.0),
+    ];
+    let answer = server.run(market::session(&prices)).await.unwrap();
+    assert!(concerns(&answer.receipt).contains(&(ConcernCode::SpotHeld, "GOLD")));
+    // The shift raised the centre and the rate alike, so the lowest Spot is still 10% down.
+    assert!((server.read_bounds("GOLD").await.0.spot / old.spot - 0.9).abs() < 1e-9);
+    server
+        .run(replacing(of_asset("GOLD", 100.0)))
+        .await
+        .unwrap();
+    server.stop();
+
+    assert_eq!(disk::verify(&server.data_dir())["difference_count"], 0);
+    let mut versions: Vec<_> = disk::records(&server.data_dir())
+        .iter()
+        .map(|record| record.rules_version)
+        .collect();
+    versions.dedup();
+    assert_eq!(versions, [0, 2]);
 }
 
 /// With `WRITE_FORMAT_SAMPLE` set to a folder, this also leaves its sample there.
@@ -42,7 +94,7 @@ async fn this_version_writes_every_kind_of_record() {
         position["state_hash"]
     );
     disk::copy_folder(&server.data_dir(), &scratch.path().join("data"));
-    check(scratch.path()).await;
+    assert_eq!(check(scratch.path()).await, known_kinds());
     if let Some(folder) = std::env::var_os("WRITE_FORMAT_SAMPLE") {
         assert!(
             !Path::new(&folder).exists(),
@@ -52,8 +104,8 @@ async fn this_version_writes_every_kind_of_record() {
     }
 }
 
-/// Opens a sample from its snapshot, from its journal alone, and from its backup.
-async fn check(sample: &Path) {
+/// Opens a sample from its snapshot, from its journal alone, and from its backup. It gives the kinds of command and of event in it.
+async fn check(sample: &Path) -> [BTreeSet<i32>; 2] {
     let position: serde_json::Value =
         serde_json::from_slice(&fs::read(sample.join("position.json")).unwrap()).unwrap();
     let scratch = disk::scratch();
@@ -64,6 +116,7 @@ async fn check(sample: &Path) {
         position
     );
 
+    let mut kinds = Default::default();
     for data_dir in [sample.join("data"), bare, restored] {
         let server = Server::on_copy_of(&data_dir);
         let (sequence, state_hash) = server.position().await;
@@ -75,26 +128,14 @@ async fn check(sample: &Path) {
         if data_dir.join("index").exists() {
             assert_says(&server.log(), &format!("snapshot={sequence}"));
         }
-        check_contents(&server).await;
+        kinds = check_contents(&server).await;
+        server.assert_verifies();
     }
+    kinds
 }
 
-async fn check_contents(server: &Server) {
+async fn check_contents(server: &Server) -> [BTreeSet<i32>; 2] {
     let trail = server.trail(Default::default()).await;
-    assert_eq!(
-        trail
-            .iter()
-            .map(|entry| entry.command)
-            .collect::<BTreeSet<_>>(),
-        (1..=COMMAND_KINDS).collect()
-    );
-    assert_eq!(
-        trail
-            .iter()
-            .map(|entry| entry.kind)
-            .collect::<BTreeSet<_>>(),
-        (1..=EVENT_KINDS).collect()
-    );
 
     let retry = RunSessionRequest {
         request_id: sample::SESSION_ID.to_owned(),
@@ -145,6 +186,10 @@ async fn check_contents(server: &Server) {
             .iter()
             .any(|entry| entry.reason == "ошибка ввода" && entry.command() == CommandKind::Cancel)
     );
+    [
+        trail.iter().map(|entry| entry.command).collect(),
+        trail.iter().map(|entry| entry.kind).collect(),
+    ]
 }
 
 #[test]
@@ -159,7 +204,7 @@ fn a_newer_format_is_refused() {
         });
     };
     for (extension, header_bytes) in [("journal", disk::SEGMENT_HEADER_BYTES), ("base", 36)] {
-        disk::copy_folder(&committed().join("data"), &data_dir);
+        disk::copy_folder(&sample_of(1).join("data"), &data_dir);
         let file = disk::files(&data_dir.join("journal"))
             .into_iter()
             .rfind(|file| file.extension().unwrap() == extension)
@@ -171,7 +216,7 @@ fn a_newer_format_is_refused() {
         );
     }
 
-    disk::copy_folder(&committed().join("data"), &data_dir);
+    disk::copy_folder(&sample_of(1).join("data"), &data_dir);
     let newer = scratch.path().join("index");
     let database = sled::Config::new()
         .path(&newer)
@@ -188,7 +233,7 @@ fn a_newer_format_is_refused() {
         &format!("index {complaint}"),
     );
 
-    fs::copy(committed().join("backup"), &backup).unwrap();
+    fs::copy(sample_of(1).join("backup"), &backup).unwrap();
     age(&backup, 36);
     assert_says(
         &disk::complaint_of(restore(&backup, &scratch.path().join("restored"), &[])),

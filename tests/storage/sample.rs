@@ -5,6 +5,7 @@ use clearing_engine::proto::v1::*;
 use crate::archive_before;
 use crate::disk;
 use crate::support::feed::{self, Feed};
+use crate::support::sessions::{of_asset, replacing};
 use crate::support::{Options, Server, market, moscow, new_id, wire_date};
 
 pub const SESSION_ID: &str = "session-1";
@@ -48,6 +49,7 @@ pub async fn write() -> Server {
         ..market::session(&[("OIL", 101.0)])
     };
     server.sessions().run_session(session).await.unwrap();
+    mend_a_bad_day(&server).await;
     // Left open, so that the snapshot holds a proposal.
     server
         .overrides()
@@ -246,7 +248,7 @@ async fn publish_rates(server: &Server) {
         .await
         .unwrap();
     // A feed that comes this late leaves the fixing short of data, so it may be declared void.
-    server.advance_to(moscow("2026-03-02 12:29:50")).await;
+    server.advance_to(moscow("2026-03-02 12:29:35")).await;
     let mut repo = Feed::connect(server).await;
     repo.send(vec![
         feed::buy(1, "REPO:ON", "14.9"),
@@ -254,6 +256,7 @@ async fn publish_rates(server: &Server) {
         feed::trade("REPO:ON", "15", 1_000_000_000),
     ])
     .await;
+    server.advance(15).await;
     server.advance(20).await;
     repo.close().await;
     let void = VoidRusfarFixingRequest {
@@ -264,4 +267,83 @@ async fn publish_rates(server: &Server) {
         dry_run: false,
     };
     server.rates().void_rusfar_fixing(void).await.unwrap();
+}
+
+/// `TIN` uses the methodology's later additions, and its day uses every way back.
+async fn mend_a_bad_day(server: &Server) {
+    let mut tin = market::asset("TIN");
+    tin.contracts[0] = market::contract("TIN1", "2026-03-03");
+    tin.contracts[1].delivery_day = Some(wire_date("2026-09-18"));
+    let parameters = market::parameters_of(&mut tin);
+    (parameters.min_price, parameters.negative_prices) = (Some("20".into()), true);
+    parameters.set_spot_rule(SpotRule::FirstFuture);
+    server.apply(vec![tin, market::asset("SLIP")]).await;
+    let series = SeriesDefinition {
+        code: "TIN2-C".into(),
+        future: "TIN2".into(),
+        last_trading_day: Some(wire_date("2026-05-21")),
+        strikes: ["-5", "0", "100"].map(String::from).to_vec(),
+        price_scale: Some("100".into()),
+        first_day_parameters: Some(CurveParameters {
+            a: 40.0,
+            c: 1.0,
+            e: 1.0,
+            ..Default::default()
+        }),
+        ..Default::default()
+    };
+    let listing = ApplySeriesRequest {
+        request_id: new_id(),
+        series: vec![series],
+        ..Default::default()
+    };
+    server.volatility().apply_series(listing).await.unwrap();
+    let delisting = DelistRequest {
+        request_id: new_id(),
+        subject: Some(delist_request::Subject::Asset("SLIP".into())),
+        reason: "entered by mistake".into(),
+        ..Default::default()
+    };
+    server.reference_data().delist(delisting).await.unwrap();
+
+    // With no feed, the engine foresees that tomorrow's session will fail for all but `TIN`.
+    server.set_calendar(market::calendar(true)).await;
+    let supply = SupplySamplesRequest {
+        request_id: new_id(),
+        date: Some(wire_date("2026-03-03")),
+        samples: market::session(&[("TIN", 10.5)]).samples,
+        ..Default::default()
+    };
+    server.sessions().supply_samples(supply).await.unwrap();
+    server.advance_to(moscow("2026-03-03 14:10")).await;
+    let (asset, reason) = ("TIN".to_owned(), "a wrong sample".to_owned());
+    let halt = HaltTradingRequest {
+        request_id: new_id(),
+        asset: asset.clone(),
+        reason: reason.clone(),
+        ..Default::default()
+    };
+    server.bounds().halt_trading(halt).await.unwrap();
+    let gap = ShiftRequest {
+        count: Some(3),
+        ..market::shift("TIN", Direction::Up)
+    };
+    server.bounds().shift(gap).await.unwrap();
+    server.run(replacing(of_asset("TIN", 105.0))).await.unwrap();
+    let resume = ResumeTradingRequest {
+        request_id: new_id(),
+        asset,
+        reason,
+        ..Default::default()
+    };
+    server.bounds().resume_trading(resume).await.unwrap();
+    let closing = RunSessionRequest {
+        closes_day: Some(true),
+        manual_spots: vec![ManualSpot {
+            asset: "TIN".into(),
+            spot: "104".into(),
+        }],
+        ..of_asset("TIN", 104.0)
+    };
+    server.run(closing).await.unwrap();
 }

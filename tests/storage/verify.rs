@@ -1,7 +1,7 @@
 //! `clearing verify`.
 
 use crate::disk::{self, assert_says, clearing, complaint_of};
-use crate::support::Server;
+use crate::support::{Server, market};
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_live_folder_passes_with_the_servers_hashes() {
@@ -64,6 +64,54 @@ async fn a_snapshot_that_the_journal_does_not_give_is_named() {
     );
     let complaint = complaint_of(clearing(&["verify", "--data-dir"], &server.data_dir()));
     assert_says(&complaint, "index is not the state that the journal gives");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn rewording_fails_no_audit_but_a_changed_number_of_a_concern_does() {
+    use clearing_engine::proto::v1::*;
+    let mut server = Server::with_market().await;
+    let price = ManualPrice {
+        contract: "OIL1".into(),
+        price: "101".into(),
+        ground: 1,
+    };
+    let proposal = market::proposal("OIL", change::Kind::ManualPrice(price));
+    server.overrides().propose(proposal).await.unwrap();
+    let mut session = market::session(&[("OIL", 10.5), ("GAS", 100.0)]);
+    session.samples[1].contracts[0].samples[0].bid = Some("none".into());
+    session.skip_faulty_assets = true;
+    let answer = server
+        .sessions()
+        .run_session(session)
+        .await
+        .unwrap()
+        .into_inner();
+    let rule = answer.report.unwrap().faults.remove(0).rule;
+    server.kill();
+
+    // Each is in the record several times, and a forgery takes the last that is left.
+    let folder = server.data_dir();
+    for (words, count) in [
+        ("would leave its", 4),
+        ("before it was approved", 1),
+        (&rule, 3),
+    ] {
+        for _ in 0..count {
+            disk::forge(&folder, 3, words, &"x".repeat(words.len()), true);
+        }
+    }
+    assert_eq!(disk::verify(&folder)["checked_records"], 3);
+    disk::forge(
+        &folder,
+        3,
+        "computed\x12\x0410.5",
+        "computed\x12\x0410.6",
+        true,
+    );
+    assert_says(
+        &complaint_of(clearing(&["verify", "--data-dir"], &folder)),
+        "values.computed is recorded as",
+    );
 }
 
 #[test]

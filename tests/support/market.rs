@@ -17,7 +17,7 @@ pub fn assets() -> Vec<AssetDefinition> {
 
 /// Futures `CODE1` and `CODE2` at 100, with the spread between them and a halt of a minute.
 ///
-/// MR(1) is 0.1 and r is 0. `CODE1` opens with a corridor from 94.85 to 105.15.
+/// MR(1) is 0.1 and r is 0. `CODE1` opens with a corridor from 94.86 to 105.14.
 pub fn asset(code: &str) -> AssetDefinition {
     let parameters = AssetParameters {
         margin_rates: Some(margin_rates(["0.1", "0.15", "0.2"])),

@@ -11,6 +11,7 @@ pub mod feed;
 pub mod http;
 pub mod market;
 mod server;
+pub mod sessions;
 
 use clearing_engine::proto;
 use jiff::Timestamp;

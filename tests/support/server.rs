@@ -1,5 +1,8 @@
 //! The real `clearing serve`, on a port and in a folder of its own.
 
+#[path = "machine.rs"]
+mod machine;
+
 use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -24,6 +27,8 @@ pub struct Options {
     pub listen: String,
     /// More arguments for `clearing serve`.
     pub arguments: Vec<String>,
+    /// If present, it runs on a machine with faults, whose clock is this far ahead of ours.
+    pub machine_offset_seconds: Option<i64>,
 }
 
 impl Default for Options {
@@ -33,6 +38,7 @@ impl Default for Options {
             clock: Some(market::opening_time()),
             listen: "127.0.0.1:0".to_owned(),
             arguments: Vec::new(),
+            machine_offset_seconds: None,
         }
         .set("engine.max_feed_silence", "8000h")
     }
@@ -113,6 +119,17 @@ impl Server {
         std::fs::read_to_string(self.folder.path().join("log")).unwrap()
     }
 
+    /// Runs `clearing verify` on its folder.
+    #[track_caller]
+    pub fn assert_verifies(&self) {
+        let audit = Command::new(CLEARING)
+            .args(["verify", "--data-dir"])
+            .arg(self.data_dir())
+            .output()
+            .unwrap();
+        assert!(audit.status.success(), "{audit:?}");
+    }
+
     /// SIGKILL.
     pub fn kill(&mut self) {
         let _ = self.process.kill();
@@ -147,6 +164,7 @@ impl Server {
         bounds: bounds_service_client::BoundsServiceClient<Channel>,
         events: event_service_client::EventServiceClient<Channel>,
         history: history_service_client::HistoryServiceClient<Channel>,
+        margins: margin_service_client::MarginServiceClient<Channel>,
         market_data: market_data_service_client::MarketDataServiceClient<Channel>,
         overrides: override_service_client::OverrideServiceClient<Channel>,
         rates: rates_service_client::RatesServiceClient<Channel>,
@@ -258,6 +276,7 @@ fn spawn(options: &Options, folder: &Path) -> (Child, String, Option<String>) {
             .clock
             .map(|time| format!("--simulated-clock={time}")),
     );
+    options.preload(&mut command, folder);
     let mut process = command
         .stdin(Stdio::null())
         .stdout(Stdio::piped())

@@ -2,7 +2,8 @@
 
 use std::collections::HashSet;
 
-use serde::{Deserialize, Serialize};
+use jiff::Timestamp;
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::{Allowed, Credentials, Denial, Role, TokenHash};
 use crate::engine::Caller;
@@ -27,8 +28,25 @@ pub(crate) struct Entry {
     pub(crate) roles: Vec<Role>,
     #[serde(default)]
     pub(crate) token_hashes: Vec<TokenHash>,
+    /// When its tokens stop working, by the real clock.
+    #[serde(
+        default,
+        deserialize_with = "time",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub(crate) tokens_expire: Option<Timestamp>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) certificate_names: Vec<String>,
+}
+
+/// A time means the same with and without quotes.
+fn time<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Timestamp>, D::Error> {
+    let text = match toml::Value::deserialize(deserializer)? {
+        toml::Value::String(text) => text,
+        other => other.to_string(),
+    };
+    let rule = "must be a time with its offset, such as 2027-03-01T00:00:00Z";
+    text.parse().map(Some).map_err(|_| de::Error::custom(rule))
 }
 
 impl Callers {
@@ -98,6 +116,11 @@ impl Callers {
                 })
                 .ok_or(Denial::UnknownCertificate)?,
         };
+        if let (Credentials::Token(_), Some(time)) = (credentials, entry.tokens_expire)
+            && time <= super::now()
+        {
+            return Err(Denial::ExpiredToken(time));
+        }
         if !allowed.includes(&entry.roles) {
             return Err(Denial::WrongRole {
                 caller: entry.name.clone(),
@@ -108,6 +131,12 @@ impl Callers {
             name: entry.name.clone(),
             is_authenticated: true,
         })
+    }
+
+    /// The times at which tokens will expire.
+    pub(super) fn expiries(&self, now: Timestamp) -> impl Iterator<Item = Timestamp> {
+        let times = self.callers.iter().filter_map(|entry| entry.tokens_expire);
+        times.filter(move |&time| time > now)
     }
 
     /// The caller that matches, if just one does.

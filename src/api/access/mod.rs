@@ -6,9 +6,11 @@ mod token;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use http::HeaderMap;
 use http::header::AUTHORIZATION;
+use jiff::{SignedDuration, Timestamp};
 use tokio::sync::watch;
 
 pub(crate) use self::callers::{Callers, Entry};
@@ -16,6 +18,19 @@ pub(crate) use self::rules::{Allowed, RULES, Role};
 pub(crate) use self::token::{TokenHash, new_token};
 use crate::engine::Caller;
 use crate::telemetry::Throttle;
+
+/// How often an open stream looks whether its token has expired.
+const EXPIRY_CHECK: Duration = Duration::from_secs(1);
+/// How long before its tokens expire a caller counts as expiring.
+const EXPIRY_WARNING: SignedDuration = SignedDuration::from_hours(7 * 24);
+
+#[expect(
+    clippy::disallowed_methods,
+    reason = "a simulated clock must not keep a token alive"
+)]
+fn now() -> Timestamp {
+    Timestamp::now()
+}
 
 /// What a request shows of its sender.
 #[derive(Debug, Clone)]
@@ -55,6 +70,8 @@ pub(crate) enum Denial {
     Malformed,
     #[error("the token is not known to this server")]
     UnknownToken,
+    #[error("the token expired at {0}")]
+    ExpiredToken(Timestamp),
     #[error("the names in the client certificate must belong to exactly one known caller")]
     UnknownCertificate,
     #[error("{caller} may not do this: it needs the role {allowed}")]
@@ -107,6 +124,13 @@ impl Access {
         self.0.borrow().admit(credentials, allowed)
     }
 
+    /// The number of callers whose tokens expire soon.
+    pub(crate) fn expiring_count(&self) -> usize {
+        let (callers, now) = (self.0.borrow(), now());
+        let is_soon = |time: &Timestamp| time.duration_since(now) < EXPIRY_WARNING;
+        callers.expiries(now).filter(is_soon).count()
+    }
+
     /// Resolves once these credentials would no longer be let in, so that a stream does not outlive its right.
     pub(crate) fn revoked(
         &self,
@@ -119,7 +143,7 @@ impl Access {
                 if let Err(denial) = callers.borrow_and_update().admit(&credentials, allowed) {
                     return denial;
                 }
-                if callers.changed().await.is_err() {
+                if let Ok(Err(_)) = tokio::time::timeout(EXPIRY_CHECK, callers.changed()).await {
                     std::future::pending::<()>().await;
                 }
             }

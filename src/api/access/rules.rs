@@ -42,19 +42,30 @@ pub(crate) const RULES: &[(&str, Allowed)] = &[
     ("grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo", Readers),
     // Its handler asks for the key that replicas share through etcd.
     ("clearing.cluster.v1.PeerService/ReadJournal", Anyone),
+    ("clearing.cluster.v1.PeerService/ReadClock", Anyone),
 
     ("clearing.v1.AdminService/GetStatus", Readers),
     ("clearing.v1.AdminService/AdvanceClock", Only(&[Orchestrator, Administrator])),
+    ("clearing.v1.ClockService/AcceptClock", Only(&[Administrator])),
 
     ("clearing.v1.BoundsService/GetBounds", Readers),
     ("clearing.v1.BoundsService/ListBounds", Readers),
     ("clearing.v1.BoundsService/Shift", Only(&[TradingSystem, Orchestrator, Operator])),
+    ("clearing.v1.BoundsService/HaltTrading", Only(&[Operator])),
+    ("clearing.v1.BoundsService/ResumeTrading", Only(&[Operator])),
 
     ("clearing.v1.EventService/Subscribe", Readers),
 
     ("clearing.v1.HistoryService/GetStateAsOf", Readers),
     ("clearing.v1.HistoryService/ListAuditEntries", Readers),
     ("clearing.v1.HistoryService/GetRecord", Readers),
+    ("clearing.v1.HistoryService/ExplainBounds", Readers),
+    ("clearing.v1.HistoryService/PreviewProposal", Readers),
+
+    ("clearing.v1.MarginService/CalculateMargins", Readers),
+    ("clearing.v1.MarginService/StreamMargins", Readers),
+    ("clearing.v1.MarginService/ExplainMarginChange", Readers),
+    ("clearing.v1.MarginService/ListInstrumentMargins", Readers),
 
     ("clearing.v1.MarketDataService/Feed", Only(&[TradingSystem])),
     ("clearing.v1.MarketDataService/GetInstrumentStatus", Readers),
@@ -82,8 +93,10 @@ pub(crate) const RULES: &[(&str, Allowed)] = &[
     ("clearing.v1.ReferenceDataService/GetAsset", Readers),
     ("clearing.v1.ReferenceDataService/ListAssets", Readers),
     ("clearing.v1.ReferenceDataService/GetMarket", Readers),
+    ("clearing.v1.ReferenceDataService/Delist", Only(&[Operator])),
 
     ("clearing.v1.SessionService/RunSession", Only(&[Orchestrator])),
+    ("clearing.v1.SessionService/SupplySamples", Only(&[Orchestrator])),
     ("clearing.v1.SessionService/GetSettlement", Readers),
     ("clearing.v1.SessionService/GetLatestSession", Readers),
 

@@ -68,6 +68,10 @@ pub(in crate::cli) struct Connection {
     #[arg(value_parser = clap::value_parser!(u64).range(1..=86_400))]
     #[arg(global = true, help_heading = "Server")]
     timeout_seconds: u64,
+    /// Have the server refuse any change that raises a serious concern, even with --yes
+    #[arg(long, env = "CLEARING_REFUSE_UNUSUAL")]
+    #[arg(global = true, help_heading = "Server")]
+    refuse_unusual: bool,
 }
 
 impl Connection {
@@ -75,7 +79,10 @@ impl Connection {
     pub fn client(&self) -> Result<Client, Failure> {
         let dialer = Dialer {
             tls: self.tls()?,
-            token: self.token()?,
+            headers: Headers {
+                token: self.token()?,
+                refuses_unusual: self.refuse_unusual,
+            },
         };
         let addresses = self.servers.iter().map(|text| dialer.address(text.trim()));
         let addresses = addresses.collect::<Result<_, _>>()?;
@@ -125,7 +132,7 @@ impl Connection {
         Ok(Some(tls))
     }
 
-    fn token(&self) -> Result<Token, Failure> {
+    fn token(&self) -> Result<Option<AsciiMetadataValue>, Failure> {
         let (source, text) = match &self.token_file {
             Some(path) => (path.display().to_string(), read("--token-file", path)?),
             None => match env::var_os(TOKEN_VARIABLE).filter(|text| !text.is_empty()) {
@@ -133,7 +140,7 @@ impl Connection {
                     TOKEN_VARIABLE.to_owned(),
                     text.to_string_lossy().into_owned(),
                 ),
-                None => return Ok(Token(None)),
+                None => return Ok(None),
             },
         };
         let token = text.trim_start_matches('\u{feff}').trim();
@@ -143,7 +150,7 @@ impl Connection {
             Failure::Input(format!("{source} must hold one token and nothing else"))
         })?;
         header.set_sensitive(true);
-        Ok(Token(Some(header)))
+        Ok(Some(header))
     }
 }
 
@@ -163,16 +170,24 @@ fn read_pem(flag: &str, path: &Path, label: &str) -> Result<String, Failure> {
     )))
 }
 
-/// Adds the caller's token, if there is one, to each request.
+/// What is added to each request.
 #[derive(Clone)]
-pub(in crate::cli) struct Token(Option<AsciiMetadataValue>);
+pub(in crate::cli) struct Headers {
+    token: Option<AsciiMetadataValue>,
+    refuses_unusual: bool,
+}
 
-impl Interceptor for Token {
+impl Interceptor for Headers {
     fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        if let Some(header) = &self.0 {
-            request
-                .metadata_mut()
-                .insert("authorization", header.clone());
+        let headers = request.metadata_mut();
+        if let Some(token) = &self.token {
+            headers.insert("authorization", token.clone());
+        }
+        if self.refuses_unusual {
+            headers.insert(
+                crate::api::REFUSE_CONCERNS_HEADER,
+                AsciiMetadataValue::from_static("serious"),
+            );
         }
         Ok(request)
     }
@@ -214,7 +229,7 @@ fn split(text: &str) -> Option<(&str, Authority)> {
 /// Opens connections with the caller's credentials.
 pub(super) struct Dialer {
     tls: Option<ClientTlsConfig>,
-    token: Token,
+    headers: Headers,
 }
 
 impl Dialer {
@@ -227,7 +242,7 @@ impl Dialer {
         match (scheme, self.tls.is_some()) {
             ("https", false) => Err(wrong("needs --ca-cert, the authorities to trust")),
             ("http", true) => Err(wrong("asks for no TLS, but --ca-cert is given")),
-            ("", false) if self.token.0.is_some() && !address.is_loopback() => Err(wrong(
+            ("", false) if self.headers.token.is_some() && !address.is_loopback() => Err(wrong(
                 "the token would cross the network unencrypted; give --ca-cert, or write http:// before the address if that is meant",
             )),
             _ => Ok(address),
@@ -247,7 +262,7 @@ impl Dialer {
             endpoint.connect().await
         };
         let channel = connect.await.map_err(|error| root_cause(&error))?;
-        Ok(InterceptedService::new(channel, self.token.clone()))
+        Ok(InterceptedService::new(channel, self.headers.clone()))
     }
 }
 
@@ -257,8 +272,14 @@ mod tests {
 
     #[test]
     fn a_token_leaves_the_machine_unencrypted_only_when_asked() {
-        let token = Token(Some(AsciiMetadataValue::from_static("Bearer x")));
-        let dialer = Dialer { tls: None, token };
+        let token = Some(AsciiMetadataValue::from_static("Bearer x"));
+        let dialer = Dialer {
+            tls: None,
+            headers: Headers {
+                token,
+                refuses_unusual: false,
+            },
+        };
         for (text, is_allowed) in [
             ("127.0.0.1:1", true),
             ("[::1]:1", true),

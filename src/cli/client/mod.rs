@@ -16,7 +16,7 @@ use tonic::transport::Channel;
 use tonic::{Response, Status, Streaming};
 
 pub(super) use connection::Connection;
-use connection::{Address, Dialer, Token};
+use connection::{Address, Dialer, Headers};
 pub(super) use status::{failure_of, is_transient};
 
 use super::Failure;
@@ -28,7 +28,7 @@ pub(super) const MAX_ANSWER_BYTES: usize = 1 << 30;
 const PAUSE: Duration = Duration::from_millis(100);
 
 /// What a generated client is built on.
-pub(super) type Link = InterceptedService<Channel, Token>;
+pub(super) type Link = InterceptedService<Channel, Headers>;
 
 /// Calls one method: `call!(client, BoundsServiceClient::get_bounds, request)`.
 macro_rules! call {
@@ -42,6 +42,18 @@ macro_rules! call {
     }};
 }
 pub(super) use call;
+
+/// What `Consent::carry_out` sends a command with: `sender!(client, BoundsServiceClient::shift, request)`.
+macro_rules! sender {
+    ($client:expr, $service:ident::$method:ident, $request:expr) => {
+        |request_id, dry_run| {
+            let mut request = $request.clone();
+            (request.request_id, request.dry_run) = (request_id, dry_run);
+            $crate::cli::client::call!($client, $service::$method, request)
+        }
+    };
+}
+pub(super) use sender;
 
 /// Calls a paged method until its last page, and gives all the pages.
 macro_rules! pages {

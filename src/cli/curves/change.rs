@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::read::{get, value};
 use super::view::{self, number};
-use crate::cli::client::call;
+use crate::cli::client::sender;
 use crate::cli::confirm::{Changes, outcome};
 use crate::cli::output::TextTable;
 use crate::cli::view::Writes;
@@ -17,14 +17,14 @@ use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
 use crate::proto::v1::{
     self, ProposeRequest, RefitCurvesRequest, ReleaseCurveRequest, ValueCurveRequest,
 };
-use crate::vol::{Parameter, Parameters};
+use crate::vol::{Model, Parameter, Parameters};
 use crate::wire::volatility::{describe_outcome, read_parameters, write_parameters};
 
 #[derive(Debug, clap::Args)]
 pub(in crate::cli) struct Refit {
     /// The series to refit [default: all, or all in the file]
     series: Vec<String>,
-    /// Take the quotes and the forwards from this chain file; the time to expiry is the server's
+    /// Take the quotes and any forwards from this chain file; the time to expiry is the server's
     #[arg(long, value_name = "FILE")]
     quotes: Option<PathBuf>,
     /// Publish each curve, however little it gains
@@ -44,7 +44,7 @@ pub(in crate::cli) struct Refit {
 pub(in crate::cli) struct Propose {
     /// The series' code. A parameter that is not given stays as it is
     series: String,
-    /// The shift of the centre, in log-moneyness
+    /// The shift of the centre, in moneyness
     #[arg(short)]
     s: Option<f64>,
     /// The volatility at the centre, in percent
@@ -97,17 +97,7 @@ impl Refit {
             None => request.series = self.series,
         }
         let client = self.writes.connection.client()?;
-        let send = |request_id, dry_run| {
-            call!(
-                client,
-                VolatilityServiceClient::refit_curves,
-                RefitCurvesRequest {
-                    request_id,
-                    dry_run,
-                    ..request.clone()
-                }
-            )
-        };
+        let send = sender!(client, VolatilityServiceClient::refit_curves, request);
         let answer = self.writes.consent.carry_out(send, |preview| {
             let mut changes = Changes::new(preview.receipt.as_ref());
             for curve in &preview.curves {
@@ -164,11 +154,12 @@ impl Refit {
 }
 
 fn write_quotes(rows: &SeriesRows) -> Result<v1::SeriesQuotes, Faults> {
-    let forward = rows
-        .chain()
-        .map_err(|faults| faults.of_asset(&rows.name))?
-        .forward();
-    let strikes = rows.quotes().map(|quote| {
+    // The server knows the series' model, and so whether its strikes must be positive.
+    let any_sign = Model::Bachelier { price_scale: 1.0 };
+    let quotes = rows
+        .quotes(any_sign)
+        .map_err(|faults| faults.of_asset(&rows.name))?;
+    let strikes = quotes.into_iter().map(|quote| {
         let [call_bid, call_ask, put_bid, put_ask] =
             [quote.call_bid, quote.call_ask, quote.put_bid, quote.put_ask]
                 .map(|price| price.map(|price| price.to_string()));
@@ -182,15 +173,15 @@ fn write_quotes(rows: &SeriesRows) -> Result<v1::SeriesQuotes, Faults> {
     });
     Ok(v1::SeriesQuotes {
         series: rows.name.clone(),
-        forward: Some(forward.to_string()),
+        forward: rows.forward().map(|forward| forward.to_string()),
         strikes: strikes.collect(),
     })
 }
 
-/// The volatility at the money is what a slip in any parameter shows in, so a large move of it is called out.
+/// A slip in any parameter shows in the volatility at the money.
 fn compare_at_the_money(changes: &mut Changes, before: &v1::Curve, after: &v1::Curve) {
     let [old, new] = [before, after].map(|curve| number(curve.at_the_money_volatility, 2, false));
-    changes.set(&after.series, "at-the-money volatility", old, new);
+    changes.follows(&after.series, "at-the-money volatility", old, new);
 }
 
 impl Propose {
@@ -218,17 +209,7 @@ impl Propose {
             reason: self.reason.clone(),
             ..Default::default()
         };
-        let send = |request_id, dry_run| {
-            call!(
-                client,
-                OverrideServiceClient::propose,
-                ProposeRequest {
-                    request_id,
-                    dry_run,
-                    ..request.clone()
-                }
-            )
-        };
+        let send = sender!(client, OverrideServiceClient::propose, request);
         let answer = self.writes.consent.carry_out(send, |preview| {
             let (mut changes, after) =
                 (Changes::new(preview.receipt.as_ref()), valued(parameters)?);
@@ -275,18 +256,12 @@ impl Propose {
 impl Release {
     pub(super) fn run(self) -> Result<(), Failure> {
         let client = self.writes.connection.client()?;
-        let send = |request_id, dry_run| {
-            call!(
-                client,
-                VolatilityServiceClient::release_curve,
-                ReleaseCurveRequest {
-                    request_id,
-                    dry_run,
-                    series: self.series.clone(),
-                    reason: self.reason.clone()
-                }
-            )
+        let request = ReleaseCurveRequest {
+            series: self.series.clone(),
+            reason: self.reason.clone(),
+            ..Default::default()
         };
+        let send = sender!(client, VolatilityServiceClient::release_curve, request);
         let answer = self.writes.consent.carry_out(send, |preview| {
             let mut changes = Changes::new(preview.receipt.as_ref());
             changes.follows(&self.series, "curve", "held", "released");

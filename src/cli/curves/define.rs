@@ -6,20 +6,20 @@ use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value;
 
+use super::settings::FitOptions;
 use super::strikes::Strikes;
-use crate::cli::client::{Client, call, pages};
+use crate::cli::client::{Client, pages, sender};
 use crate::cli::confirm::{Changes, outcome};
 use crate::cli::output::TextTable;
 use crate::cli::view::{Clock, Writes};
 use crate::cli::{Failure, json};
+use crate::files::market::series::read_tie;
 use crate::files::options::read_starts;
 use crate::files::table::Hints;
 use crate::market::Fault;
 use crate::proto::v1::parameter_tie::Kind as Tie;
 use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
-use crate::proto::v1::{
-    self, ApplySeriesRequest, ListSeriesRequest, ParameterRange, SeriesDefinition,
-};
+use crate::proto::v1::{self, ApplySeriesRequest, ListSeriesRequest, SeriesDefinition};
 use crate::vol::Parameter;
 use crate::wire::volatility::write_parameters;
 use crate::wire::{write_date, write_time};
@@ -28,6 +28,7 @@ pub(super) const EXAMPLES: &str = "\
 Examples:
   clearing curves define IDX-3.27 --future IDXH7 --last-trading-day 2027-03-18 --strikes 80000:120000:2500
   clearing curves define IDX-3.27 --min-order-volume 5 --min-order-age 10s --bound c=0:2
+  clearing curves define OIL-3.27 --price-scale 60 --strikes -20:80:5
   clearing curves define IDX-2.27 --reference IDX-3.27 --tie s=same --tie a=3 --tie b=20%";
 
 #[derive(Debug, clap::Args)]
@@ -44,7 +45,7 @@ pub(in crate::cli) struct Define {
     #[arg(long, value_name = "TIME")]
     expiry_time: Option<Timestamp>,
     /// All the listed strikes: prices and FROM:TO:STEP ranges, separated by commas
-    #[arg(long, value_name = "LIST")]
+    #[arg(long, value_name = "LIST", allow_hyphen_values = true)]
     strikes: Option<Strikes>,
     /// The options' price step [default: the future's]
     #[arg(long, value_name = "PRICE")]
@@ -69,26 +70,19 @@ pub(in crate::cli) struct Define {
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Fit")]
 struct Fit {
-    /// The flat volatility of the first day, in percent
-    #[arg(long, value_name = "PERCENT")]
-    first_day_volatility: Option<f64>,
+    /// Use Bachelier's model, with volatilities in percent of this price; `none` for Black's. A change starts the curve anew
+    #[arg(long, value_name = "PRICE")]
+    price_scale: Option<String>,
+    #[command(flatten)]
+    settings: FitOptions,
     /// Take the first day's curve from the output of `fit --csv`, or from the exchange's coefficient file
     #[arg(long, value_name = "FILE")]
     start: Option<PathBuf>,
-    /// The least volatility
-    #[arg(long, value_name = "PERCENT")]
-    floor: Option<f64>,
-    /// The greatest volatility
-    #[arg(long, value_name = "PERCENT")]
-    cap: Option<f64>,
-    /// A parameter's range, such as c=0:2; an empty side is lifted
-    #[arg(long, value_name = "LETTER=LOWER:UPPER", value_parser = bound)]
-    bound: Vec<(Parameter, ParameterRange)>,
-    /// The series to follow; `none` ends that
+    /// The series to follow, of any asset; `none` ends that
     #[arg(long, value_name = "SERIES")]
     reference: Option<String>,
     /// How a parameter follows the reference's: same, free, a distance, or a percentage
-    #[arg(long, value_name = "LETTER=TIE", value_parser = tie)]
+    #[arg(long, value_name = "LETTER=TIE", value_parser = read_tie)]
     tie: Vec<(Parameter, Option<Tie>)>,
 }
 
@@ -163,24 +157,18 @@ impl Define {
             })?;
             definition.first_day_parameters = Some(write_parameters(start));
         }
+        if let Some(scale) = &self.fit.price_scale {
+            definition.price_scale = (scale != "none").then(|| scale.clone());
+        }
         self.fit
-            .edit_settings(definition.fit.get_or_insert_default());
+            .settings
+            .edit(definition.fit.get_or_insert_default());
         definition.reference = self.fit.edit_reference(definition.reference)?;
         Ok(definition)
     }
 }
 
 impl Fit {
-    fn edit_settings(&self, settings: &mut v1::FitSettings) {
-        settings.first_day_volatility = self.first_day_volatility.or(settings.first_day_volatility);
-        (settings.floor, settings.cap) = (self.floor.or(settings.floor), self.cap.or(settings.cap));
-        let v1::ParameterBounds { s, a, b, c, d, e } = settings.bounds.get_or_insert_default();
-        let ranges = [s, a, b, c, d, e];
-        for &(parameter, range) in &self.bound {
-            *ranges[parameter as usize] = Some(range);
-        }
-    }
-
     fn edit_reference(
         &self,
         before: Option<v1::CurveReference>,
@@ -228,17 +216,7 @@ fn apply(
     writes: &Writes,
     describe: impl Fn(&mut Changes, &SeriesDefinition),
 ) -> Result<(), Failure> {
-    let send = |request_id, dry_run| {
-        call!(
-            client,
-            VolatilityServiceClient::apply_series,
-            ApplySeriesRequest {
-                request_id,
-                dry_run,
-                ..request.clone()
-            }
-        )
-    };
+    let send = sender!(client, VolatilityServiceClient::apply_series, request);
     let answer = writes.consent.carry_out(send, |preview| {
         let mut changes = Changes::new(preview.receipt.as_ref());
         preview
@@ -319,52 +297,6 @@ fn compare(changes: &mut Changes, series: &str, path: &str, before: &Value, afte
                 text(&new[new.len() - 1])
             ),
         ),
-        _ => changes.set(series, path, text(before), text(after)),
+        _ => changes.follows(series, path, text(before), text(after)),
     }
-}
-
-fn letter_and_rest(text: &str) -> Result<(Parameter, &str), String> {
-    let found = text.split_once('=').and_then(|(letter, rest)| {
-        Some((
-            Parameter::ALL
-                .into_iter()
-                .find(|parameter| parameter.name() == letter)?,
-            rest,
-        ))
-    });
-    found.ok_or_else(|| "must start with s=, a=, b=, c=, d= or e=".to_owned())
-}
-
-fn bound(text: &str) -> Result<(Parameter, ParameterRange), String> {
-    let (parameter, range) = letter_and_rest(text)?;
-    let (lower, upper) = range
-        .split_once(':')
-        .ok_or("must have LOWER:UPPER after the letter")?;
-    let side = |text: &str| {
-        (!text.is_empty())
-            .then(|| text.parse().map_err(|_| format!("{text} is not a number")))
-            .transpose()
-    };
-    Ok((
-        parameter,
-        ParameterRange {
-            lower: side(lower)?,
-            upper: side(upper)?,
-        },
-    ))
-}
-
-fn tie(text: &str) -> Result<(Parameter, Option<Tie>), String> {
-    let (parameter, tie) = letter_and_rest(text)?;
-    let number = |text: &str| {
-        text.parse::<f64>()
-            .map_err(|_| "must end in same, free, a distance or a percentage")
-    };
-    let kind = match (tie, tie.strip_suffix('%')) {
-        ("free", _) => None,
-        ("same", _) => Some(Tie::Same(true)),
-        (_, Some(percent)) => Some(Tie::Relative(number(percent)? / 100.0)),
-        (distance, None) => Some(Tie::Absolute(number(distance)?)),
-    };
-    Ok((parameter, kind))
 }

@@ -59,6 +59,11 @@ impl Evaluate {
             rows.first()
                 .ok_or_else(|| Fault::not_found("--date", date, "has no such curve in the file"))?;
         }
+        for strike in self.strikes.iter().flat_map(|strikes| &strikes.0) {
+            if !strike.is_positive() {
+                return Err(Fault::invalid("--strikes", strike, "must be positive").into());
+            }
+        }
         Fault::check_limit(
             "curves times strikes",
             rows.len() * self.strikes.as_ref().map_or(1, |strikes| strikes.0.len()),

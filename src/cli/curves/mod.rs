@@ -4,6 +4,8 @@ mod change;
 mod define;
 mod evaluate;
 mod read;
+pub(super) mod settings;
+mod settlement;
 mod strikes;
 pub(super) mod view;
 
@@ -16,8 +18,8 @@ pub(super) enum Command {
     /// Print a series' curve, its fit report and the values of its strikes
     #[command(after_help = "Example:\n  clearing curves show IDX-3.27 --now --plot smile.svg")]
     Show(read::Show),
-    /// Print a series' settlement prices from the latest session
-    Settlement(read::Settlement),
+    /// Print the options' settlement prices from the latest session
+    Settlement(settlement::Settlement),
     /// Add a series, or change its terms
     #[command(after_help = define::EXAMPLES)]
     Define(Box<define::Define>),

@@ -4,10 +4,9 @@ use std::path::PathBuf;
 
 use super::view::{self, number};
 use crate::cli::client::{Client, call, pages};
-use crate::cli::output::{TextTable, write_facts};
+use crate::cli::output::TextTable;
 use crate::cli::view::{Clock, Reads, words};
 use crate::cli::{Failure, json};
-use crate::market::Fault;
 use crate::proto::v1::volatility_service_client::VolatilityServiceClient;
 use crate::proto::v1::{self, GetCurveRequest, ListCurvesRequest, ValueCurveRequest};
 use crate::wire::volatility::describe_outcome;
@@ -28,19 +27,11 @@ pub(in crate::cli) struct Show {
     #[arg(long)]
     now: bool,
     /// Value it now at this price of the future
-    #[arg(long, value_name = "PRICE")]
+    #[arg(long, value_name = "PRICE", allow_negative_numbers = true)]
     forward: Option<String>,
     /// Draw the curve over its quotes, as SVG
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plot: Option<PathBuf>,
-    #[command(flatten)]
-    reads: Reads,
-}
-
-#[derive(Debug, clap::Args)]
-pub(in crate::cli) struct Settlement {
-    /// The series' code
-    series: String,
     #[command(flatten)]
     reads: Reads,
 }
@@ -172,61 +163,4 @@ fn server_facts(
     }
     facts.extend(curve.time.map(|time| ("as of", clock.show(Some(time)))));
     facts
-}
-
-impl Settlement {
-    pub(super) fn run(self) -> Result<(), Failure> {
-        let client = self.reads.connection.client()?;
-        let settlement = get(&client, &self.series)?.settlement;
-        let settlement = settlement.ok_or_else(|| {
-            Fault::precondition("series", &self.series, "has not been through a session yet")
-        })?;
-        let mut table = TextTable::new([
-            "strike",
-            "volatility",
-            "call_price",
-            "put_price",
-            "call_delta",
-            "put_delta",
-        ]);
-        for values in &settlement.strikes {
-            let [volatility, call_delta, put_delta] = [
-                (values.volatility, 2),
-                (values.call_delta, 4),
-                (values.put_delta, 4),
-            ]
-            .map(|(value, decimals)| number(value, decimals, self.reads.format.csv));
-            table.row([
-                &values.strike,
-                &volatility,
-                &values.call_price,
-                &values.put_price,
-                &call_delta,
-                &put_delta,
-            ]);
-        }
-        let mut facts = vec![
-            ("series", settlement.series.clone()),
-            ("session", Clock::read(&client)?.show(settlement.time)),
-            ("forward", settlement.forward.clone()),
-            ("days left", view::days(settlement.years)),
-            (
-                "parameters",
-                view::describe_parameters(settlement.parameters),
-            ),
-        ];
-        facts.extend(
-            settlement
-                .parameters
-                .map(|_| view::monotone_fact(settlement.monotone)),
-        );
-        Ok(self
-            .reads
-            .format
-            .print_with(&json::of(&settlement), &table, |out| {
-                write_facts(out, &facts)?;
-                writeln!(out)?;
-                table.write(out)
-            })?)
-    }
 }

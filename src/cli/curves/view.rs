@@ -34,9 +34,9 @@ pub(super) fn number(value: impl Into<Option<f64>>, decimals: usize, is_exact: b
     }
 }
 
-/// Decimals that show a millionth of the forward.
-pub(super) fn price_decimals(forward: f64) -> usize {
-    (6.0 - forward.log10().floor()).clamp(2.0, 12.0) as usize
+/// Decimals that show a millionth of the forward or the price scale.
+pub(in crate::cli) fn price_decimals(unit: f64) -> usize {
+    (6.0 - unit.abs().log10().floor()).clamp(2.0, 12.0) as usize
 }
 
 /// One line for each curve.
@@ -92,7 +92,8 @@ pub(super) fn strikes_table(curve: &v1::Curve, is_exact: bool) -> TextTable {
         "call_delta",
         "put_delta",
     ]);
-    let decimals = curve.forward.parse().map_or(2, price_decimals);
+    let unit = curve.price_scale.as_ref().unwrap_or(&curve.forward);
+    let decimals = unit.parse().map_or(2, price_decimals);
     for values in &curve.strikes {
         let volatilities = [
             values.bid_volatility,
@@ -114,14 +115,15 @@ pub(super) fn strikes_table(curve: &v1::Curve, is_exact: bool) -> TextTable {
     table
 }
 
-/// A curve's report, and then its strikes. `server_facts` is what only a server knows of the series.
+/// A curve's report, and then its strikes. `other_facts` is what only a server or a file says of the series.
 pub(in crate::cli) fn write_curve(
     out: &mut dyn Write,
     curve: &v1::Curve,
-    server_facts: Vec<(&'static str, String)>,
+    other_facts: Vec<(&'static str, String)>,
 ) -> io::Result<()> {
     let mut facts = vec![("series", curve.series.clone())];
-    facts.extend(server_facts);
+    facts.extend(other_facts);
+    facts.extend(model_fact(curve.price_scale.as_deref()));
     facts.extend([
         ("forward", curve.forward.clone()),
         ("days left", days(curve.years)),
@@ -155,6 +157,14 @@ pub(super) fn describe_parameters(parameters: Option<v1::CurveParameters>) -> St
     parameters.map_or("none".to_owned(), |_| {
         format!("s {s}  a {a}  b {b}  c {c}  d {d}  e {e}")
     })
+}
+
+/// Black's model goes without saying.
+pub(super) fn model_fact(price_scale: Option<&str>) -> Option<(&'static str, String)> {
+    Some((
+        "model",
+        format!("Bachelier's, in percent of {}", price_scale?),
+    ))
 }
 
 pub(super) fn monotone_fact(is_monotone: bool) -> (&'static str, String) {
@@ -193,6 +203,7 @@ fn report_facts(report: &v1::FitReport) -> Vec<(&'static str, String)> {
     for (label, entries) in [
         ("worst misses", misses.collect()),
         ("binding limits", report.binding_limits.clone()),
+        ("binding strikes", report.binding_strikes.clone()),
     ] {
         facts.extend((!entries.is_empty()).then(|| (label, entries.join(", "))));
     }
@@ -238,7 +249,7 @@ fn left_out_facts(quotes: &[v1::LeftOutQuote]) -> impl Iterator<Item = (&'static
     })
 }
 
-fn describe_arbitrage(warning: &v1::ArbitrageWarning) -> String {
+pub(in crate::cli) fn describe_arbitrage(warning: &v1::ArbitrageWarning) -> String {
     let kind = match warning.kind() {
         ArbitrageKind::Calendar => format!("calendar, against {},", warning.other_series()),
         _ => "butterfly".to_owned(),

@@ -11,7 +11,7 @@ use super::account::{self, chapter, clock, detail, entry, range};
 use super::exchange::{Exchange, Mood};
 use super::market::{self, ASSETS, Asset, GAS, OIL, SHARE, UNQUOTED, USD, at};
 use super::remote::{Remote, ask, expected, new_request_id};
-use super::{options, rates};
+use super::{margin, options, rates};
 use crate::cli::Failure;
 use crate::cli::client::failure_of;
 use crate::cli::output::TextTable;
@@ -221,9 +221,11 @@ async fn shift_oil(exchange: &mut Exchange) -> Result<(), Failure> {
         kinds: [EventKind::Halt, EventKind::Bounds, EventKind::Resumption]
             .map(i32::from)
             .into(),
+        ..Default::default()
     };
     let mut events = ask!(remote, EventServiceClient::subscribe, subscription)?;
     let (corridor, _) = front_bounds(&remote, &OIL).await?;
+    let needs = margin::read(&remote).await?;
     exchange.rush(&OIL, Direction::Up).await?;
 
     let request = v1::GetInstrumentStatusRequest {
@@ -252,6 +254,7 @@ async fn shift_oil(exchange: &mut Exchange) -> Result<(), Failure> {
         .await?;
     exchange.calm();
     let resume_time = tell_shift(&next_record(&mut events).await?)?;
+    margin::tell(&needs, &margin::read(&remote).await?)?;
     exchange.trade_until(resume_time).await?;
     let record = next_record(&mut events).await?;
     let resumed = record

@@ -243,6 +243,16 @@ impl Asset {
                 })
                 .into_iter()
                 .collect(),
+            margin: (self.kind == AssetKind::Price).then(|| v1::MarginParameters {
+                volatility_risk_rates: flat(0.25),
+                volatility_divergence_rates: flat(0.15),
+                inter_month_spread: self
+                    .contracts
+                    .iter()
+                    .map(|contract| contract.0.to_owned())
+                    .collect(),
+                ..Default::default()
+            }),
             rate_margin: (self.kind != AssetKind::Price).then_some(rate_margin),
             ..Default::default()
         }

@@ -8,6 +8,7 @@ mod day;
 mod exchange;
 mod feed;
 mod live;
+mod margin;
 mod market;
 mod options;
 mod rates;

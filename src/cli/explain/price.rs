@@ -109,6 +109,7 @@ fn liquidity(working: &v1::Explanation) -> String {
             "it has a bid, an ask and a last trade, and the quotes are close enough"
         }
         Liquidity::Crossed => "its median bid is above its median ask, which passes the test",
+        Liquidity::TwoSided => "it has a bid and an ask, which is all that all_first_priority asks",
         Liquidity::Wide => "its quotes are too far apart",
         _ if working.sample_count == 0 => "it has no samples",
         _ => "it lacks a bid, an ask or a last trade",

@@ -8,18 +8,22 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use jiff::civil::Date;
 use rayon::prelude::*;
 
-use self::fitted::Fitted;
+use self::fitted::{Fitted, compare_expiries, parity_table};
 use super::Failure;
+use super::curves::settings::FitOptions;
 use super::curves::view;
 use super::output::Format;
 use super::view::remark;
 use crate::files::options::{SeriesRows, read_chains, read_starts, select};
-use crate::files::table::Hints;
-use crate::market::Fault;
+use crate::files::table::{Hints, parse_date};
+use crate::market::{Fault, Price};
 use crate::plot;
-use crate::vol::{self, Settings, Start};
+use crate::proto::v1;
+use crate::vol::{self, Start};
+use crate::wire::volatility::{read_positive_level, read_settings};
 
 const MAX_THREADS: i64 = 1_024;
 /// Most series in one picture.
@@ -29,6 +33,8 @@ const EXAMPLES: &str = "\
 Examples:
   clearing fit examples/options/chains.csv
   clearing fit chains.csv --series IDX-3.27 --report --plot smile.svg
+  clearing fit examples/options/downloaded.csv --date 2027-01-19
+  clearing fit rates.csv --price-scale 1 --floor 0.1
   clearing fit monday.csv --csv > curves.csv && clearing fit tuesday.csv --start curves.csv";
 
 #[derive(Debug, clap::Subcommand)]
@@ -40,11 +46,11 @@ pub(super) enum Command {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Arguments {
-    /// A table with the columns series, forward, years, strike, call_bid, call_ask, put_bid and put_ask; - for standard input
+    /// A table of bids and asks, with a row for each strike or for each option; - for standard input
     file: PathBuf,
-    /// Which search to run
-    #[arg(long, value_enum, default_value_t = Search::Refined)]
-    search: Search,
+    /// The day of the quotes, for a file that gives expiry dates and not years
+    #[arg(long, value_parser = parse_date)]
+    date: Option<Date>,
     /// How many threads to fit on; the results do not depend on it [default: one a core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=MAX_THREADS))]
     threads: Option<u16>,
@@ -54,6 +60,9 @@ pub(super) struct Arguments {
     /// Start from these curves: the output of --csv, or the exchange's coefficient file
     #[arg(long, value_name = "FILE")]
     start: Option<PathBuf>,
+    /// Use Bachelier's model, with volatilities in percent of this price; forwards and strikes may then have any sign
+    #[arg(long, value_name = "PRICE", help_heading = "Fit")]
+    price_scale: Option<String>,
     /// Draw each curve over its quotes, in one SVG file
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     plot: Option<PathBuf>,
@@ -64,14 +73,8 @@ pub(super) struct Arguments {
     format: Format,
     #[command(flatten)]
     hints: Hints,
-}
-
-#[derive(Debug, Clone, Copy, clap::ValueEnum)]
-enum Search {
-    /// Least squares from many starts, then the methodology's two stages
-    Refined,
-    /// The two stages alone
-    Methodology,
+    #[command(flatten)]
+    settings: FitOptions,
 }
 
 pub(super) fn run(Command::Fit(arguments): Command) -> Result<(), Failure> {
@@ -87,14 +90,18 @@ pub(super) fn run(Command::Fit(arguments): Command) -> Result<(), Failure> {
         Some(path) => starts_for(&series, path, &arguments.hints)?,
         None => HashMap::new(),
     };
-    let search = match arguments.search {
-        Search::Refined => vol::Search::Refined,
-        Search::Methodology => vol::Search::Methodology,
-    };
-    let settings = Settings {
-        search,
-        ..Settings::default()
-    };
+    let mut settings = v1::FitSettings::default();
+    arguments.settings.edit(&mut settings);
+    let settings = read_settings(&settings)?;
+    let price_scale = arguments
+        .price_scale
+        .as_deref()
+        .map(read_positive_level)
+        .transpose();
+    let price_scale = price_scale
+        .map_err(|fault| fault.under("--price-scale"))?
+        .map(Price::to_f64);
+    state_assumptions(&series, arguments.date)?;
 
     let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     let threads = arguments
@@ -105,8 +112,12 @@ pub(super) fn run(Command::Fit(arguments): Command) -> Result<(), Failure> {
     let pool =
         pool.map_err(|error| Failure::Other(format!("cannot start {threads} threads: {error}")))?;
     let start = |rows: &SeriesRows| Start::from_last(starts.get(&rows.name).copied());
-    let fit = |rows| Fitted::new(rows, &settings, &start(rows));
-    let fitted: Vec<_> = pool.install(|| series.par_iter().with_max_len(4).map(fit).collect());
+    let fit = |rows| {
+        let chain = SeriesRows::chain(rows, arguments.date, price_scale);
+        Fitted::new(rows, chain, &settings, &start(rows))
+    };
+    let mut fitted: Vec<_> = pool.install(|| series.par_iter().with_max_len(4).map(fit).collect());
+    compare_expiries(&mut fitted);
     let footer = format!(
         "{} series in {:.0} ms on {threads} thread{}, with {} instructions",
         fitted.len(),
@@ -120,12 +131,38 @@ pub(super) fn run(Command::Fit(arguments): Command) -> Result<(), Failure> {
         view::write_picture(path, &plot::smiles(&curves))?;
     }
     print(&arguments, &fitted, &footer)?;
+    fitted
+        .iter()
+        .flat_map(Fitted::warnings)
+        .for_each(|warning| remark(format!("warning: {warning}")));
     let refused: Vec<_> = fitted.iter().flat_map(Fitted::refusals).collect();
     if refused.is_empty() {
         Ok(())
     } else {
         Err(Failure::Input(refused.join("\n")))
     }
+}
+
+/// Says what the file leaves to be worked out.
+fn state_assumptions(series: &[SeriesRows], date: Option<Date>) -> Result<(), Fault> {
+    match (series.iter().all(|rows| rows.years(None).is_some()), date) {
+        (true, None) => {}
+        (true, Some(_)) => remark("warning: --date is not used, since the file has a years column"),
+        (false, Some(date)) => remark(format!(
+            "assumed: the time to expiry is the calendar days from {date}, over 365"
+        )),
+        (false, None) => {
+            let rule =
+                "is required: the file gives expiry dates, so say which day its quotes are of";
+            return Err(Fault::invalid("--date", "", rule));
+        }
+    }
+    if series.iter().any(|rows| rows.forward().is_none()) {
+        remark(
+            "assumed: options are European, and each series' forward and discount are those of put-call parity",
+        );
+    }
+    Ok(())
 }
 
 fn starts_for(
@@ -168,6 +205,10 @@ fn print(arguments: &Arguments, fitted: &[Fitted], footer: &str) -> io::Result<(
         .collect();
     let table = view::summary_table(&summaries, csv);
     arguments.format.print_with(&objects, &table, |out| {
+        if let Some(parity) = parity_table(fitted) {
+            parity.write(out)?;
+            writeln!(out)?;
+        }
         if !arguments.report {
             table.write(out)?;
             return writeln!(out, "\n{footer}");

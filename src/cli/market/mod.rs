@@ -4,6 +4,7 @@ mod change;
 pub(super) mod import;
 pub(super) mod parameters;
 mod publication;
+mod series;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -13,8 +14,11 @@ use super::Failure;
 use super::client::{Client, Connection};
 use super::output::printable;
 use super::view::{Clock, Documents, Reads, Reason, Writes, count, remark};
+use crate::files::market::series::{completed_series, series_sheet};
 use crate::files::market::{Sheet, read_folder, sheets, write_folder};
 use crate::files::table::Hints;
+use crate::proto::v1::EventKind;
+use crate::wire::calendar::read_stored_calendar;
 
 #[derive(Debug, clap::Subcommand)]
 pub(super) enum Command {
@@ -41,7 +45,7 @@ pub(super) enum Command {
         #[command(flatten)]
         reads: Reads,
     },
-    /// Open and change assets, the calendar and the market's parameters as a folder has them, all or nothing
+    /// Open and change assets, option series, the calendar and the market's parameters as a folder has them, all or nothing
     #[command(
         after_help = "Examples:\n  clearing market apply examples/market\n  clearing market apply market --reason 'quarterly review' --yes"
     )]
@@ -91,9 +95,20 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
             destination,
             connection,
         } => {
-            let documents = Documents::reference_data(&connection.client()?)?;
+            let documents = Documents::read(&connection.client()?, &[EventKind::Series])?;
+            if documents.assets.is_empty() {
+                remark(
+                    "warning: the server has no assets, so the files are only a form to fill in; `clearing market apply` loads them",
+                );
+            }
+            let mut sheets = sheets(&documents.next());
+            let calendar = read_stored_calendar(&documents.calendar)?;
+            // An old table must not outlive the last series.
+            if !documents.series.is_empty() || destination.folder.join("series.csv").exists() {
+                sheets.push(series_sheet(&documents.series, &calendar));
+            }
             destination.write(
-                &sheets(&documents.next()),
+                &sheets,
                 &count(documents.assets.len(), "asset"),
                 documents.sequence,
             )
@@ -138,14 +153,21 @@ fn read_edit(client: &Client, folder: &Path, hints: &Hints) -> Result<Edit, Fail
         .warnings
         .iter()
         .for_each(|warning| remark(format!("warning: {warning}")));
-    let documents = Documents::with_bounds(client)?;
-    let standing = documents.next().assets;
+    let documents = Documents::read(client, &[EventKind::Bounds, EventKind::Series])?;
+    let standing = documents.next();
+    let whole = reading
+        .market
+        .completed(&documents.current(), &reading.places)?;
+    let calendar = read_stored_calendar(whole.calendar.as_ref().unwrap_or(&documents.calendar))?;
+    let series = completed_series(&reading.series, &[&whole, &standing], &calendar)?;
     let unnamed: Vec<_> = standing
+        .assets
         .into_iter()
         .map(|asset| asset.code)
         .filter(|code| reading.market.asset(code).is_none())
         .collect();
     let mut edit = Edit::new(&documents, reading.market, &reading.places, today)?;
+    edit.add_series(&documents.series, series, &calendar, today);
     if !unnamed.is_empty() {
         edit.changes.note(format!(
             "Not in the files, and left alone: {}.",

@@ -8,9 +8,10 @@ use super::change::Edit;
 use super::{Destination, publication};
 use crate::cli::client::Connection;
 use crate::cli::output::TextTable;
+use crate::cli::past::When;
 use crate::cli::view::{Clock, Documents, Reads, Reason, Writes, next_definition};
 use crate::cli::{Failure, json};
-use crate::files::market::facts::{Facts, assign};
+use crate::files::market::facts::{Facts, assign, assign_contract};
 use crate::files::market::fields::FIELDS;
 use crate::files::market::text::word;
 use crate::files::market::{Market, Places};
@@ -37,11 +38,12 @@ removes a key term, a dividend or a spread. Rates are fractions: 0.17 is 17%.
 
 Examples:
   clearing parameters set OIL margin_rate1=0.17 halt_seconds=300 --reason 'volatile week'
+  clearing parameters set OIL-1 step_price=8.04
   clearing parameters set BANK interest_rate.30=0.165 dividend.2027-07-18=3400
   clearing parameters set OIL calendar_spread.1/3=1.8 calendar_spread.2/3= 'corridor_shares=0.5 0.6'"
     )]
     Set {
-        /// The asset
+        /// The asset, or a contract for its step_price or last_trading_day
         asset: String,
         /// The new values
         #[arg(value_name = "NAME=VALUE", required = true, value_parser = assignment)]
@@ -51,16 +53,18 @@ Examples:
         #[command(flatten)]
         writes: Writes,
     },
-    /// Write a day's risk parameters, prices and bounds as CSV files, for publication
+    /// Write a day's risk parameters, prices, bounds, curves and margins as CSV files, for publication
     #[command(
-        after_help = "Examples:\n  clearing parameters export today\n  clearing parameters export risk/2026-03-02 --date 2026-03-02"
+        after_help = "Examples:\n  clearing parameters export today\n  clearing parameters export risk/2026-03-02 --date 2026-03-02\n  clearing parameters export noon --session 2026-03-02/day"
     )]
     Export {
         #[command(flatten)]
         destination: Destination,
         /// What stood at the end of this day [default: what stands now]
-        #[arg(long, value_parser = parse_date)]
+        #[arg(long, value_parser = parse_date, conflicts_with = "When")]
         date: Option<Date>,
+        #[command(flatten)]
+        when: When,
         #[command(flatten)]
         connection: Connection,
     },
@@ -86,8 +90,9 @@ pub(in crate::cli) fn run(command: Command) -> Result<(), Failure> {
         Command::Export {
             destination,
             date,
+            when,
             connection,
-        } => publication::export(&connection.client()?, date, &destination),
+        } => publication::export(&connection.client()?, date, &when, &destination),
     }
 }
 
@@ -174,12 +179,16 @@ fn set(
 ) -> Result<(), Failure> {
     let client = writes.connection.client()?;
     let documents = Documents::with_bounds(&client)?;
-    let mut asset = next_definition(documents.known_asset(code)?)
+    let subject = documents.subject(code)?;
+    let mut asset = next_definition(documents.known_asset(&subject.asset)?)
         .cloned()
         .unwrap_or_default();
-    let parameters = asset.parameters.get_or_insert_default();
+    let mut set = |name: &str, value: &str| match &subject.instrument {
+        None => assign(asset.parameters.get_or_insert_default(), name, value),
+        Some(code) => assign_contract(&mut asset.contracts, code, name, value),
+    };
     let mut assigned = HashSet::new();
-    let fault = |(name, value): &(String, String)| match assign(parameters, name, value) {
+    let fault = |(name, value): &(String, String)| match set(name, value) {
         Ok(known_as) => {
             (!assigned.insert(known_as)).then(|| Fault::invalid(name, value, "is given twice"))
         }

@@ -57,6 +57,22 @@ Examples:
         #[command(flatten)]
         writes: Writes,
     },
+    /// Propose a manual Spot for an asset's next session, as after a share split
+    #[command(
+        after_help = "Example:\n  clearing override spot BANK 3030 --reason 'a split of ten for one'"
+    )]
+    Spot {
+        /// The asset
+        asset: String,
+        /// The Spot, in the futures' units
+        #[arg(value_parser = String::read, allow_negative_numbers = true)]
+        spot: String,
+        /// Why, for the approver and the audit trail
+        #[arg(long, value_name = "TEXT")]
+        reason: String,
+        #[command(flatten)]
+        writes: Writes,
+    },
     /// Approve a proposal; with access control on, not one's own
     #[command(after_help = "Example:\n  clearing override approve 42")]
     Approve {

@@ -7,7 +7,7 @@ use serde_json::Value as Json;
 
 pub(super) use self::arguments::{Command, Recalculate};
 use self::preview::describe;
-use super::client::{Client, call, pages};
+use super::client::{Client, call, pages, sender};
 use super::confirm::{Changes, Consent, outcome};
 use super::output::{Format, TextTable};
 use super::view::{Clock, Documents, Reads, Writes, events, say};
@@ -52,10 +52,11 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
             writes,
         } => {
             let (desk, consent) = Desk::for_change(writes)?;
-            let asset = Documents::reference_data(&desk.client)?
-                .asset_of_contract(&contract)?
-                .code
-                .clone();
+            let documents = Documents::reference_data(&desk.client)?;
+            let asset = match documents.final_settlement(&contract) {
+                Some(last) => last.asset.clone(),
+                None => documents.asset_of_contract(&contract)?.code.clone(),
+            };
             let kind = Some(Kind::ManualPrice(v1::ManualPrice {
                 contract,
                 price,
@@ -70,6 +71,25 @@ pub(super) fn run(command: Command) -> Result<(), Failure> {
                     ..Default::default()
                 },
             )
+        }
+        Command::Spot {
+            asset,
+            spot,
+            reason,
+            writes,
+        } => {
+            let (desk, consent) = Desk::for_change(writes)?;
+            let kind = Some(Kind::ManualSpot(v1::ManualSpot {
+                asset: asset.clone(),
+                spot,
+            }));
+            let request = v1::ProposeRequest {
+                asset,
+                change: Some(v1::Change { kind }),
+                reason,
+                ..Default::default()
+            };
+            desk.propose(&consent, &request)
         }
         Command::Approve { id, writes } => {
             let (desk, consent) = Desk::for_change(writes)?;
@@ -102,17 +122,7 @@ pub(super) fn recalculate(
         ..Default::default()
     };
     let answer = consent.carry_out(
-        |request_id, dry_run| {
-            call!(
-                desk.client,
-                OverrideServiceClient::recalculate,
-                v1::RecalculateRequest {
-                    request_id,
-                    dry_run,
-                    ..request.clone()
-                }
-            )
-        },
+        sender!(desk.client, OverrideServiceClient::recalculate, request),
         |preview| describe(&desk, preview.receipt.as_ref(), &preview.proposals),
     )?;
     let (mut done, first) = (
@@ -187,17 +197,7 @@ impl Desk {
 
     fn propose(&self, consent: &Consent, request: &v1::ProposeRequest) -> Result<(), Failure> {
         let answer = consent.carry_out(
-            |request_id, dry_run| {
-                call!(
-                    self.client,
-                    OverrideServiceClient::propose,
-                    v1::ProposeRequest {
-                        request_id,
-                        dry_run,
-                        ..request.clone()
-                    }
-                )
-            },
+            sender!(self.client, OverrideServiceClient::propose, request),
             |preview| describe(self, preview.receipt.as_ref(), preview.proposal.as_slice()),
         )?;
         let id = answer.proposal.as_ref().map_or(0, |proposal| proposal.id);
@@ -210,18 +210,12 @@ impl Desk {
     }
 
     fn approve(&self, consent: &Consent, proposal_id: u64) -> Result<(), Failure> {
+        let request = v1::ApproveRequest {
+            proposal_id,
+            ..Default::default()
+        };
         let answer = consent.carry_out(
-            |request_id, dry_run| {
-                call!(
-                    self.client,
-                    OverrideServiceClient::approve,
-                    v1::ApproveRequest {
-                        request_id,
-                        dry_run,
-                        proposal_id
-                    }
-                )
-            },
+            sender!(self.client, OverrideServiceClient::approve, request),
             |preview| {
                 let mut changes =
                     describe(self, preview.receipt.as_ref(), preview.proposal.as_slice())?;
@@ -246,16 +240,13 @@ impl Desk {
     }
 
     fn cancel(&self, consent: &Consent, proposal_id: u64, reason: &str) -> Result<(), Failure> {
+        let request = v1::CancelRequest {
+            proposal_id,
+            reason: reason.to_owned(),
+            ..Default::default()
+        };
         let answer = consent.carry_out(
-            |request_id, dry_run| {
-                let request = v1::CancelRequest {
-                    request_id,
-                    dry_run,
-                    proposal_id,
-                    reason: reason.to_owned(),
-                };
-                call!(self.client, OverrideServiceClient::cancel, request)
-            },
+            sender!(self.client, OverrideServiceClient::cancel, request),
             |preview| {
                 let mut changes = Changes::new(preview.receipt.as_ref());
                 for proposal in &preview.proposals {

@@ -1,10 +1,13 @@
 //! What a proposal would do, for its proposer and its approver alike.
 
 use super::Desk;
+use crate::cli::client::call;
 use crate::cli::confirm::Changes;
-use crate::cli::session::check_manual_price;
+use crate::proto::v1::history_service_client::HistoryServiceClient;
+
+use crate::cli::margin::own::Under;
 use crate::cli::view::{Clock, Documents, events, number};
-use crate::cli::{Failure, bounds};
+use crate::cli::{Failure, bounds, history};
 use crate::market::TermCurve;
 use crate::proto::v1::change::Kind;
 use crate::proto::v1::{self, Proposal, ProposalState};
@@ -21,6 +24,14 @@ pub(super) fn describe(
     let mut changes = Changes::new(receipt);
     let documents = Documents::with_bounds(&desk.client)?;
     for proposal in proposals {
+        if let Some(Kind::Command(_)) = kind(proposal) {
+            let request = v1::PreviewProposalRequest {
+                proposal_id: proposal.id,
+            };
+            let preview = call!(desk.client, HistoryServiceClient::preview_proposal, request)?;
+            history::add_entries(&mut changes, &preview.entries, &desk.clock);
+            changes.note(format!("It applies {}.", timing(proposal, &desk.clock)));
+        }
         let Some(before) = documents.bounds_of(&proposal.asset) else {
             continue;
         };
@@ -45,24 +56,19 @@ pub(super) fn describe(
                     entry.map_or("", |entry| &entry.settlement_price),
                     &manual.price,
                 );
-                check_manual_price(&mut changes, Some(before), &manual.contract, &manual.price);
             }
-            Some(Kind::Recalculation(_)) => {
-                documents.add_pending(&mut changes, &proposal.asset);
-                if !documents
-                    .asset(&proposal.asset)
-                    .is_some_and(has_pending_parameters)
-                {
-                    changes.call_out(format!(
-                        "{} has no pending parameters, so as things stand this recalculation changes nothing",
-                        proposal.asset
-                    ));
-                }
+            Some(Kind::ManualSpot(manual)) => {
+                changes.follows(&manual.asset, "spot", number(before.spot), &manual.spot)
             }
+            Some(Kind::Recalculation(_)) => documents.add_pending(&mut changes, &proposal.asset),
             _ => {}
         }
         if let Some(after) = &proposal.bounds {
-            bounds::compare(&mut changes, before, after);
+            let under = match kind(proposal) {
+                Some(Kind::Recalculation(_)) => Under::Pending,
+                _ => Under::Current,
+            };
+            bounds::compare(&mut changes, &documents, under, after);
         }
         changes.note(format!(
             "{}: {}. It applies {}{lasts}.",
@@ -77,22 +83,22 @@ pub(super) fn describe(
     Ok(changes)
 }
 
-fn has_pending_parameters(asset: &v1::Asset) -> bool {
-    let sides = asset.current.as_ref().zip(asset.pending.as_ref());
-    sides.is_some_and(|(current, pending)| current.parameters != pending.parameters)
-}
-
 /// A manual price waits for a session, and a proposal applies at once only outside trading.
 fn may_halt(proposal: &Proposal) -> bool {
     proposal.state() != ProposalState::Applied
-        && !matches!(kind(proposal), Some(Kind::ManualPrice(_)))
+        && !matches!(
+            kind(proposal),
+            Some(Kind::ManualPrice(_) | Kind::ManualSpot(_))
+        )
 }
 
 /// When a proposal applies, worded to follow "applies".
 pub(super) fn timing(proposal: &Proposal, clock: &Clock) -> String {
     match (proposal.state(), kind(proposal), proposal.effective_time) {
         (ProposalState::Applied, _, _) => "at once".to_owned(),
-        (_, Some(Kind::ManualPrice(_)), _) => "at the asset's next session".to_owned(),
+        (_, Some(Kind::ManualPrice(_) | Kind::ManualSpot(_)), _) => {
+            "at the asset's next session".to_owned()
+        }
         (_, _, Some(time)) => format!("at {}", clock.show(Some(time))),
         (_, _, None) => "15 minutes after its approval".to_owned(),
     }
@@ -112,27 +118,11 @@ fn compare_interest_risk(changes: &mut Changes, before: &v1::AssetBounds, values
             .as_ref()
             .map(|curve| number(curve.at(point.days)))
             .unwrap_or_default();
-        changes.set(
+        changes.follows(
             &before.asset,
             &format!("interest_risk_rate.{}", point.days),
             old,
             point.rate,
-        );
-    }
-    for own in &values.contracts {
-        let entry = before
-            .contracts
-            .iter()
-            .find(|entry| entry.contract == own.contract);
-        let old = entry
-            .and_then(|entry| entry.interest_risk)
-            .unwrap_or_default();
-        changes.set(&own.contract, "interest_risk_up", number(old.upper), own.up);
-        changes.set(
-            &own.contract,
-            "interest_risk_down",
-            number(-old.lower),
-            own.down,
         );
     }
 }

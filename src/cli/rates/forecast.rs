@@ -2,16 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use jiff::civil::Date;
 use serde::Serialize;
 
-use super::{decimal, figure, rule};
+use super::{decimal, figure, review, rule, warn};
 use crate::cli::output::{Format, TextTable, write_facts};
 use crate::cli::{Failure, json};
 use crate::files::market::text::word;
-use crate::files::rates::{read_bonds, read_curves, read_schedule};
+use crate::files::rates::{RateFiles, Usual};
 use crate::files::table::{Hints, parse_date};
 use crate::market::{Fault, Faults, to_f64};
 use crate::rates::{self, DEFAULT_BASKET, FundingMargin, GCurve, Variable, check_years};
@@ -26,7 +26,8 @@ const PUBLISHED_TERMS: &str = "0.25,0.5,0.75,1,2,3,5,7,10,15,20,30";
   clearing rates g-curve params.csv --date 2026-04-10 --explain")]
 pub(in crate::cli) struct CurveArguments {
     /// The exchange's parameters: tradedate, B1, B2, B3, T1, G1 to G9
-    file: PathBuf,
+    #[arg(value_name = "FILE", required = true)]
+    pages: Vec<PathBuf>,
     /// The terms, with commas between
     #[arg(long, value_delimiter = ',', value_parser = years, default_value = PUBLISHED_TERMS, allow_negative_numbers = true)]
     years: Vec<f64>,
@@ -48,7 +49,8 @@ pub(in crate::cli) struct CurveArguments {
 )]
 pub(in crate::cli) struct MarginArguments {
     /// The bonds: code, coupon_spread (percent), price (roubles; empty with no active market), life_years
-    file: PathBuf,
+    #[arg(value_name = "FILE", required = true)]
+    pages: Vec<PathBuf>,
     #[command(flatten)]
     basket: Basket,
     #[command(flatten)]
@@ -68,7 +70,8 @@ struct Basket {
 #[command(after_help = "Example:\n  clearing rates average-life schedule.csv --date 2026-04-10")]
 pub(in crate::cli) struct LifeArguments {
     /// The repayments: date, principal
-    file: PathBuf,
+    #[arg(value_name = "FILE", required = true)]
+    pages: Vec<PathBuf>,
     /// The day of the valuation; only later repayments count
     #[arg(long, value_parser = parse_date)]
     date: Date,
@@ -93,11 +96,11 @@ pub(in crate::cli) struct ForecastArguments {
     #[arg(long, value_parser = parse_date)]
     date: Date,
     /// The exchange's G-curve parameters
-    #[arg(long, value_name = "FILE")]
-    curve: PathBuf,
+    #[arg(long, value_name = "FILE", required = true)]
+    curve: Vec<PathBuf>,
     /// The bonds behind the funding margin: code, coupon_spread, price, life_years
-    #[arg(long, value_name = "FILE")]
-    bonds: PathBuf,
+    #[arg(long, value_name = "FILE", required = true)]
+    bonds: Vec<PathBuf>,
     #[command(flatten)]
     basket: Basket,
     /// The valued instrument's weighted average life
@@ -105,7 +108,7 @@ pub(in crate::cli) struct ForecastArguments {
     life_years: Option<f64>,
     /// Its repayments, instead of --life-years: date, principal
     #[arg(long, value_name = "FILE")]
-    schedule: Option<PathBuf>,
+    schedule: Vec<PathBuf>,
     #[command(flatten)]
     format: Format,
     #[command(flatten)]
@@ -141,15 +144,15 @@ struct DayOfYields {
 
 pub(super) fn g_curve(arguments: &CurveArguments) -> Result<(), Failure> {
     let CurveArguments {
-        file,
+        pages,
         years: terms,
         format,
         explain,
         ..
     } = arguments;
-    let mut curves = read_curves(file, &arguments.hints)?;
+    let mut curves = RateFiles::new(&arguments.hints, warn).read_curves(pages)?;
     if let Some(date) = arguments.date {
-        curves = [(date, curve_on(&curves, date, file)?)].into();
+        curves = [(date, curve_on(&curves, date)?)].into();
     }
     let of_day = |(date, curve): (Date, GCurve)| {
         let along = |read: fn(&GCurve, f64) -> Result<f64, Fault>| {
@@ -202,7 +205,7 @@ pub(super) fn g_curve(arguments: &CurveArguments) -> Result<(), Failure> {
 }
 
 /// No other day stands in for one that is missing.
-fn curve_on(curves: &BTreeMap<Date, GCurve>, date: Date, file: &Path) -> Result<GCurve, Fault> {
+fn curve_on(curves: &BTreeMap<Date, GCurve>, date: Date) -> Result<GCurve, Fault> {
     curves.get(&date).copied().ok_or_else(|| {
         let nearest = curves
             .range(..date)
@@ -214,7 +217,7 @@ fn curve_on(curves: &BTreeMap<Date, GCurve>, date: Date, file: &Path) -> Result<
             "--date",
             date,
             format!(
-                "is not in {file:?}; the nearest that it has: {}",
+                "has no curve in the file; the nearest that it has: {}",
                 nearest.join(" and ")
             ),
         )
@@ -222,7 +225,9 @@ fn curve_on(curves: &BTreeMap<Date, GCurve>, date: Date, file: &Path) -> Result<
 }
 
 pub(super) fn funding_margin(arguments: &MarginArguments) -> Result<(), Failure> {
-    let margin = arguments.basket.margin(&arguments.file, &arguments.hints)?;
+    let margin = arguments
+        .basket
+        .margin(&arguments.pages, RateFiles::new(&arguments.hints, warn))?;
     let format = arguments.format;
     let mut table = TextTable::new(["bond", "yearly_premium", "margin", "note"]);
     for bond in &margin.bonds {
@@ -247,14 +252,14 @@ pub(super) fn funding_margin(arguments: &MarginArguments) -> Result<(), Failure>
 }
 
 impl Basket {
-    fn margin(&self, bonds: &Path, hints: &Hints) -> Result<FundingMargin, Faults> {
+    fn margin(&self, bonds: &[PathBuf], files: RateFiles) -> Result<FundingMargin, Faults> {
         let names: Vec<_> = self
             .basket
             .iter()
             .map(|name| name.trim())
             .filter(|name| !name.is_empty())
             .collect();
-        rates::funding_margin(&read_bonds(bonds, hints)?, &names)
+        rates::funding_margin(&files.read_bonds(bonds)?, &names)
     }
 }
 
@@ -275,7 +280,7 @@ fn describe_margin(margin: &FundingMargin) -> String {
 pub(super) fn average_life(arguments: &LifeArguments) -> Result<(), Failure> {
     let life = rates::average_life(
         arguments.date,
-        &read_schedule(&arguments.file, &arguments.hints)?,
+        &RateFiles::new(&arguments.hints, warn).read_schedule(&arguments.pages)?,
     )?;
     let format = arguments.format;
     let mut table = TextTable::new(["date", "days", "share"]);
@@ -305,17 +310,15 @@ pub(super) fn forecast(arguments: &ForecastArguments) -> Result<(), Failure> {
         variables,
         ..
     } = arguments;
-    let curve = curve_on(
-        &read_curves(&arguments.curve, hints)?,
-        *date,
-        &arguments.curve,
-    )?;
-    let margin = arguments.basket.margin(&arguments.bonds, hints)?;
-    let life_years = match &arguments.schedule {
-        Some(path) => rates::average_life(*date, &read_schedule(path, hints)?)?.life_years,
-        None => arguments
-            .life_years
-            .ok_or_else(|| Fault::missing("--life-years"))?,
+    let files = RateFiles::new(hints, warn);
+    let curve = curve_on(&files.read_curves(&arguments.curve)?, *date)?;
+    let margin = arguments.basket.margin(&arguments.bonds, files)?;
+    let life_years = match arguments.life_years {
+        Some(years) => {
+            review("--life-years", years, Usual::LIFE_YEARS);
+            years
+        }
+        None => rates::average_life(*date, &files.read_schedule(&arguments.schedule)?)?.life_years,
     };
     let answer = forecasts(curve, &margin, life_years, variables)?;
     let mut table = TextTable::new(["variable", "tenor", "forecast", "source", "tenor_yield"]);

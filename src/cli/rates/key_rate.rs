@@ -8,11 +8,11 @@ use jiff::civil::Date;
 use rust_decimal::Decimal;
 use serde::Serialize;
 
-use super::{day, decimal, figure, warn};
+use super::{day, decimal, figure, read_given, review, warn};
 use crate::cli::output::{Format, TextTable, printable, write_facts};
 use crate::cli::{Failure, json};
 use crate::files::market::text::word;
-use crate::files::rates::{read_futures, read_key_rates, read_meetings, read_ruonia};
+use crate::files::rates::{RateFiles, Usual};
 use crate::files::table::{Hints, parse_date};
 use crate::market::Faults;
 use crate::proto::v1::{KeyRateCalculation, KeyRateMeeting, LiquidityFactor};
@@ -34,11 +34,11 @@ pub(in crate::cli) struct Arguments {
     #[arg(long, value_parser = parse_date)]
     date: Date,
     /// The futures' quotes at 11:30, as 100 less the rate: month, bid, ask
-    #[arg(long, value_name = "FILE")]
-    futures: PathBuf,
+    #[arg(long, value_name = "FILE", num_args = 1.., required = true)]
+    futures: Vec<PathBuf>,
     /// The central bank's meetings: date
-    #[arg(long, value_name = "FILE")]
-    meetings: PathBuf,
+    #[arg(long, value_name = "FILE", num_args = 1.., required = true)]
+    meetings: Vec<PathBuf>,
     /// The key rate on that day [default: the one in --key-rate-history]
     #[arg(long, value_name = "PERCENT", value_parser = decimal, required_unless_present = "key_rate_history")]
     key_rate: Option<Decimal>,
@@ -57,24 +57,22 @@ pub(in crate::cli) struct Arguments {
 #[derive(Debug, clap::Args)]
 pub(super) struct HistoryFiles {
     /// The key rate's history: date, key_rate
-    #[arg(long, value_name = "FILE")]
-    key_rate_history: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    key_rate_history: Vec<PathBuf>,
     /// RUONIA's history: date, ruonia
-    #[arg(long, value_name = "FILE")]
-    ruonia_history: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    ruonia_history: Vec<PathBuf>,
 }
 
 impl HistoryFiles {
-    pub(super) fn read(&self, hints: &Hints) -> Result<RateHistory, Faults> {
+    pub(super) fn read(&self, files: RateFiles) -> Result<RateHistory, Faults> {
         let mut faults = Faults::default();
-        let key_rates = self
-            .key_rate_history
-            .as_ref()
-            .and_then(|path| faults.keep(read_key_rates(path, hints)));
-        let ruonia = self
-            .ruonia_history
-            .as_ref()
-            .and_then(|path| faults.keep(read_ruonia(path, hints)));
+        let key_rates = faults.keep(read_given(&self.key_rate_history, |pages| {
+            files.read_key_rates(pages)
+        }));
+        let ruonia = faults.keep(read_given(&self.ruonia_history, |pages| {
+            files.read_ruonia(pages)
+        }));
         faults.finish(Some(RateHistory {
             key_rates: key_rates.unwrap_or_default(),
             ruonia: ruonia.unwrap_or_default(),
@@ -84,12 +82,15 @@ impl HistoryFiles {
 
 pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut faults = Faults::default();
-    let futures = faults.keep(read_futures(&arguments.futures, &arguments.hints));
-    let meetings = faults.keep(read_meetings(&arguments.meetings, &arguments.hints));
-    let history = faults.keep(arguments.history.read(&arguments.hints));
+    let files = RateFiles::new(&arguments.hints, warn);
+    let futures = faults.keep(files.read_futures(&arguments.futures));
+    let meetings = faults.keep(files.read_meetings(&arguments.meetings));
+    let history = faults.keep(arguments.history.read(files));
     let ((futures, meetings), history) = faults.finish(futures.zip(meetings).zip(history))?;
-    if arguments.key_rate.is_none() {
-        warn(history.staleness(&meetings, arguments.date));
+    if let Some(key_rate) = arguments.key_rate {
+        review("--key-rate", key_rate, Usual::RATE);
+    } else if let Some(staleness) = history.staleness(&meetings, arguments.date) {
+        warn(staleness);
     }
     let inputs = KeyRateInputs::with_history(arguments.date, arguments.key_rate, history)?;
     let answer = calculation(&KeyRateInputs {
@@ -113,7 +114,9 @@ pub(super) fn print(
     date: String,
     answer: &KeyRateCalculation,
 ) -> io::Result<()> {
-    warn(answer.liquidity_factor.as_ref().and_then(doubt_factor));
+    if let Some(doubt) = answer.liquidity_factor.as_ref().and_then(doubt_factor) {
+        warn(doubt);
+    }
     let mut outcomes = TextTable::new(["meeting", "key_rate", "probability"]);
     for meeting in &answer.meetings {
         for outcome in &meeting.outcomes {
@@ -175,15 +178,18 @@ fn write_for_people(
     steps.write(out)?;
     writeln!(out, "\nProbability of each key rate after each meeting, %")?;
     meetings_against_rates(&answer.meetings).write(out)?;
-    match &answer.stopped_at {
-        None => Ok(()),
-        Some(stop) => writeln!(
-            out,
-            "\nStops at the meeting of {}: the future of {} has no two-sided quote.",
-            day(stop.date),
-            printable(&stop.contract_month)
-        ),
-    }
+    let Some(stop) = &answer.stopped_at else {
+        return Ok(());
+    };
+    let cause = match stop.future_taken_by {
+        None => "has no two-sided quote".to_owned(),
+        taken_by => format!("is also that of the meeting of {}", day(taken_by)),
+    };
+    let (date, month) = (day(stop.date), printable(&stop.contract_month));
+    writeln!(
+        out,
+        "\nStops at the meeting of {date}: the future of {month} {cause}."
+    )
 }
 
 fn doubt_factor(factor: &LiquidityFactor) -> Option<String> {

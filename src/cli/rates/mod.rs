@@ -6,13 +6,17 @@ mod published;
 mod reference;
 mod rusfar;
 
+use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::PathBuf;
 
+use num_traits::ToPrimitive;
 use rust_decimal::Decimal;
 
 use super::Failure;
 use super::output::{Format, printable};
-use crate::market::Fault;
+use crate::files::rates::Usual;
+use crate::market::{Fault, Faults};
 use crate::proto;
 use crate::rates::RepoTenor;
 use crate::wire::rates::read_exact;
@@ -79,9 +83,26 @@ fn tenor(text: &str) -> Result<RepoTenor, String> {
 }
 
 /// Says on standard error what was assumed, or what may be amiss.
-fn warn(warnings: impl IntoIterator<Item = String>) {
-    for warning in warnings {
-        let _ = writeln!(io::stderr(), "warning: {}", printable(&warning));
+fn warn(warning: String) {
+    let _ = writeln!(io::stderr(), "warning: {}", printable(&warning));
+}
+
+/// Warns of an option's value that looks to be in another unit.
+fn review(option: &str, value: impl ToPrimitive + Display, usual: Usual) {
+    if let Some(doubt) = value.to_f64().and_then(|value| usual.doubt(value)) {
+        warn(format!("{option} {value} {doubt}"));
+    }
+}
+
+/// Reads the files of an option that may have been left out.
+fn read_given<T: Default>(
+    pages: &[PathBuf],
+    read: impl FnOnce(&[PathBuf]) -> Result<T, Faults>,
+) -> Result<T, Faults> {
+    if pages.is_empty() {
+        Ok(T::default())
+    } else {
+        read(pages)
     }
 }
 

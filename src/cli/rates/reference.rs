@@ -9,13 +9,13 @@ use rust_decimal::Decimal;
 use super::key_rate::HistoryFiles;
 use super::published::ReadArguments;
 use super::rusfar::roubles;
-use super::{day, decimal, tenor};
-use crate::cli::client::{Client, call};
-use crate::cli::confirm::{Changes, Consent, outcome, remark_on_size};
+use super::{day, decimal, review, tenor, warn};
+use crate::cli::client::{Client, call, sender};
+use crate::cli::confirm::{Changes, Consent, outcome};
 use crate::cli::output::{TextTable, write_facts};
-use crate::cli::view::Clock;
+
 use crate::cli::{Failure, json};
-use crate::files::rates::read_meetings;
+use crate::files::rates::{RateFiles, Usual};
 use crate::files::table::{Hints, parse_date};
 use crate::market::Fault;
 use crate::proto::v1::rates_service_client::RatesServiceClient;
@@ -184,26 +184,18 @@ pub(super) fn update(arguments: &Arguments) -> Result<(), Failure> {
     let request = request(arguments)?;
     let client = arguments.read.connection.client()?;
     let before = fetch(&client)?;
-    let today = Clock::read(&client)?.today();
-    let send = |request_id, dry_run| {
-        let request = v1::UpdateRateReferenceDataRequest {
-            request_id,
-            dry_run,
-            ..request.clone()
-        };
-        call!(
-            client,
-            RatesServiceClient::update_rate_reference_data,
-            request
-        )
-    };
+
+    let send = sender!(
+        client,
+        RatesServiceClient::update_rate_reference_data,
+        request
+    );
     let changes = |answer: &v1::UpdateRateReferenceDataResponse| {
         let mut changes = Changes::new(answer.receipt.as_ref());
         compare(
             &mut changes,
             &before,
             answer.reference_data.as_ref().unwrap_or(&before),
-            today,
         );
         changes
     };
@@ -227,12 +219,28 @@ pub(super) fn update(arguments: &Arguments) -> Result<(), Failure> {
 fn request(arguments: &Arguments) -> Result<v1::UpdateRateReferenceDataRequest, Failure> {
     check_days_differ("--key-rate", &arguments.key_rate)?;
     check_days_differ("--ruonia", &arguments.ruonia)?;
+    for (option, days) in [
+        ("--key-rate", &arguments.key_rate),
+        ("--ruonia", &arguments.ruonia),
+    ] {
+        days.iter()
+            .filter_map(|(_, rate)| *rate)
+            .for_each(|rate| review(option, rate, Usual::RATE));
+    }
+    for volume in arguments
+        .typical_volume
+        .iter()
+        .filter_map(|(_, volume)| *volume)
+    {
+        review("--typical-volume", volume, Usual::DAILY_VOLUME);
+    }
+    let files = RateFiles::new(&arguments.hints, warn);
     let meetings = arguments
         .meetings
         .as_ref()
-        .map(|path| read_meetings(path, &arguments.hints))
+        .map(|path| files.read_meetings(&[path]))
         .transpose()?;
-    let history = arguments.history.read(&arguments.hints)?;
+    let history = arguments.history.read(files)?;
     let typical_volume = |&(tenor, volume): &(_, Option<Decimal>)| v1::TypicalVolume {
         tenor: write_tenor(tenor).into(),
         volume: volume.map(|volume| volume.to_string()),
@@ -282,16 +290,10 @@ fn history_update(
     })
 }
 
-fn compare(
-    changes: &mut Changes,
-    before: &RateReferenceData,
-    after: &RateReferenceData,
-    today: Date,
-) {
+fn compare(changes: &mut Changes, before: &RateReferenceData, after: &RateReferenceData) {
     let (old, new) = (values(before), values(after));
     let mut unlisted = BTreeSet::new();
     for (name, days) in [("key rate", &after.key_rates), ("RUONIA", &after.ruonia)] {
-        let is_changed = |entry: &DatedRate| old.get(&(name, day(entry.date))) != Some(&entry.rate);
         let added: Vec<_> = days
             .iter()
             .map(|entry| (name, day(entry.date)))
@@ -306,29 +308,6 @@ fn compare(
             ));
             unlisted.extend(earlier.iter().cloned());
         }
-        let is_ahead = |entry: &&DatedRate| day(entry.date) > today.to_string();
-        if let Some(latest) = days
-            .iter()
-            .filter(is_ahead)
-            .rfind(|entry| is_changed(entry))
-        {
-            changes.call_out(format!(
-                "{name} is given for {}, which is after today, {today}",
-                day(latest.date)
-            ));
-        }
-        // A slip such as 0.145 for 14.5 shows against the day before.
-        if let [.., previous, last] = &days[..]
-            && is_changed(last)
-            && let Some(remark) = remark_on_size(&previous.rate, &last.rate)
-        {
-            changes.call_out(format!(
-                "{name} goes from {} to {} on {}, {remark}",
-                previous.rate,
-                last.rate,
-                day(last.date)
-            ));
-        }
     }
     let keys: BTreeSet<_> = old
         .keys()
@@ -337,6 +316,6 @@ fn compare(
         .collect();
     for key @ (subject, field) in keys {
         let [before, after] = [&old, &new].map(|values| values.get(key).map_or("", String::as_str));
-        changes.set(subject, field, before, after);
+        changes.follows(subject, field, before, after);
     }
 }

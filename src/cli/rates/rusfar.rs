@@ -1,21 +1,21 @@
 //! `clearing rates rusfar`.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
 use rust_decimal::Decimal;
 use serde_json::json;
 
-use super::{decimal, figure, rule, tenor, warn};
+use super::{decimal, figure, read_given, review, rule, tenor, warn};
 use crate::cli::output::{Format, TextTable};
 use crate::cli::{Failure, json};
 use crate::files::market::text::word;
-use crate::files::rates::{RepoFiles, read_daily_volumes};
+use crate::files::rates::{RateFiles, RepoFiles, Usual};
 use crate::files::table::Hints;
 use crate::market::Fault;
 use crate::proto::v1::RusfarCalculation;
-use crate::rates::{RepoTenor, check_volume, rusfar};
+use crate::rates::{RepoTenor, WINDOW_SECONDS, check_volume, rusfar};
 use crate::wire::rates::rusfar::{write_rusfar, write_tenor};
 
 /// The columns of [`cells`].
@@ -40,18 +40,18 @@ pub(super) const COLUMNS: [&str; 10] = [
 #[command(group = clap::ArgGroup::new("q").args(["volumes", "typical_volume"]).required(true))]
 pub(in crate::cli) struct Arguments {
     /// The book whenever it changed: time, side, rate, volume, and optionally tenor
-    #[arg(long, value_name = "FILE")]
-    books: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    books: Vec<PathBuf>,
     /// The trades: rate, volume, and optionally time and tenor
-    #[arg(long, value_name = "FILE")]
-    trades: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    trades: Vec<PathBuf>,
     /// The previous quarter's volumes in the window: date, volume, and optionally tenor
-    #[arg(long, value_name = "FILE")]
-    volumes: Option<PathBuf>,
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    volumes: Vec<PathBuf>,
     /// Q of a single tenor, instead of --volumes
     #[arg(long, value_name = "ROUBLES", value_parser = roubles, allow_negative_numbers = true)]
     typical_volume: Option<Decimal>,
-    /// The one tenor to fix [default: all that the files name, or ON]
+    /// The one tenor to fix [default: all that the files name and have a Q for; with --typical-volume, their only one, or ON]
     #[arg(long, value_parser = tenor)]
     tenor: Option<RepoTenor>,
     #[command(flatten)]
@@ -83,35 +83,37 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
 
 fn calculate(arguments: &Arguments) -> Result<Vec<(RepoTenor, RusfarCalculation)>, Failure> {
     let unnamed = arguments.tenor.unwrap_or(RepoTenor::Overnight);
-    let mut files = RepoFiles::new(&arguments.hints, unnamed);
-    let books = arguments
-        .books
-        .as_ref()
-        .map(|path| files.read_books(path))
-        .transpose()?
-        .unwrap_or_default();
-    let trades = arguments
-        .trades
-        .as_ref()
-        .map(|path| files.read_trades(path))
-        .transpose()?
-        .unwrap_or_default();
-    warn(files.warnings);
-    let mut tenors: BTreeSet<_> = books.keys().chain(trades.keys()).copied().collect();
+    let mut files = RepoFiles::new(RateFiles::new(&arguments.hints, warn), unnamed);
+    let books = read_given(&arguments.books, |pages| files.read_books(pages))?;
+    let trades = read_given(&arguments.trades, |pages| files.read_trades(pages))?;
+    let mut volumes = read_given(&arguments.volumes, |pages| files.read_daily_volumes(pages))?;
+    let named: BTreeSet<_> = books.keys().chain(trades.keys()).copied().collect();
+    let mut tenors = named.clone();
     if arguments.tenor.is_some() || tenors.is_empty() {
         tenors = [unnamed].into();
     }
-    let volumes: BTreeMap<_, _> = match (&arguments.volumes, arguments.typical_volume) {
-        (Some(path), _) => read_daily_volumes(path, &arguments.hints, unnamed)?,
-        (None, given) if tenors.len() == 1 => tenors
-            .iter()
-            .map(|&tenor| (tenor, Vec::from_iter(given)))
-            .collect(),
-        (None, _) => {
+    if let Some(given) = arguments.typical_volume {
+        review("--typical-volume", given, Usual::DAILY_VOLUME);
+        if tenors.contains(&unnamed) {
+            tenors = [unnamed].into();
+        } else if tenors.len() > 1 {
             let rule = "is of one tenor, and the files have several: choose one with --tenor, or give --volumes";
             return Err(Fault::invalid("--typical-volume", "", rule).into());
         }
-    };
+        volumes.extend(tenors.iter().map(|&tenor| (tenor, vec![given])));
+    } else if tenors.iter().any(|tenor| volumes.contains_key(tenor)) {
+        tenors.retain(|tenor| volumes.contains_key(tenor));
+    }
+    for tenor in named.difference(&tenors) {
+        let cause = if arguments.tenor.is_some() {
+            "--tenor names another"
+        } else {
+            "its Q is not given"
+        };
+        warn(format!(
+            "the rows of the tenor {tenor} are left out: {cause}"
+        ));
+    }
     let fix = |tenor| {
         let lacking = || {
             Fault::invalid(
@@ -130,6 +132,12 @@ fn calculate(arguments: &Arguments) -> Result<Vec<(RepoTenor, RusfarCalculation)
             trades,
             volumes.get(&tenor).ok_or_else(lacking)?,
         )?;
+        let count = fixing.snapshot_count;
+        if !arguments.books.is_empty() && count < WINDOW_SECONDS {
+            warn(format!(
+                "the books of {tenor} cover {count} of the window's {WINDOW_SECONDS} seconds"
+            ));
+        }
         Ok((tenor, write_rusfar(&fixing)))
     };
     tenors.into_iter().map(fix).collect()

@@ -12,7 +12,7 @@ use crate::files::table::parse_date;
 use crate::proto::v1::admin_service_client::AdminServiceClient;
 use crate::proto::v1::reference_data_service_client::ReferenceDataServiceClient;
 use crate::proto::v1::{GetMarketRequest, GetStatusRequest};
-use crate::wire::calendar::read_calendar;
+use crate::wire::calendar::read_stored_calendar;
 use crate::wire::{read_time, required, write_time};
 
 /// The exchange's time zone, and the server's time when it was read.
@@ -35,13 +35,18 @@ impl Clock {
             GetStatusRequest::default()
         )?;
         Ok(Self {
-            zone: read_calendar(&market.calendar.unwrap_or_default())?.time_zone,
+            zone: read_stored_calendar(&market.calendar.unwrap_or_default())?.time_zone,
             now: required(status.time, read_time)?,
         })
     }
 
     pub fn today(&self) -> Date {
         self.zone.to_datetime(self.now).date()
+    }
+
+    /// Whether `time` is later than the server's present.
+    pub fn is_ahead(&self, time: prost_types::Timestamp) -> bool {
+        time.seconds > self.now.as_second()
     }
 
     /// `2026-03-02 10:00:00`; empty if the time is absent.
@@ -120,7 +125,7 @@ mod tests {
     #[test]
     fn every_spelling_of_a_time_means_the_same_instant() {
         let clock = Clock {
-            zone: TimeZone::get("Europe/Moscow").unwrap(),
+            zone: crate::market::Calendar::default().time_zone,
             now: "2026-03-02T05:00:00Z".parse().unwrap(),
         };
         for text in [

@@ -77,6 +77,12 @@ impl Documents {
                 instrument: None,
             });
         }
+        if let Some(last) = self.final_settlement(code) {
+            return Ok(Subject {
+                asset: last.asset.clone(),
+                instrument: Some(code.to_owned()),
+            });
+        }
         let asset = match code.split_once('/') {
             Some((near, far)) => self
                 .asset_of_contract(far)

@@ -16,12 +16,18 @@ use crate::wire::market::default_market_parameters;
 #[derive(Debug)]
 pub(in crate::cli) struct Documents {
     pub sequence: u64,
+    /// When that record was decided.
+    pub time: Option<prost_types::Timestamp>,
+    /// All of them, as they came.
+    pub events: Vec<v1::Event>,
     pub calendar: v1::Calendar,
     pub market: v1::Market,
     pub assets: Vec<v1::Asset>,
     pub bounds: Vec<v1::AssetBounds>,
     pub settlements: Vec<v1::Settlement>,
+    pub series: Vec<v1::SeriesDefinition>,
     pub session: Option<v1::SessionReport>,
+    pub final_settlements: Vec<v1::FinalSettlement>,
 }
 
 /// A server publishes no calendar and no parameters of the market until they are first set.
@@ -29,6 +35,8 @@ impl Default for Documents {
     fn default() -> Self {
         Self {
             sequence: 0,
+            time: None,
+            events: Vec::new(),
             calendar: write_calendar(&Calendar::default()),
             market: v1::Market {
                 current: Some(default_market_parameters()),
@@ -37,7 +45,9 @@ impl Default for Documents {
             assets: Vec::new(),
             bounds: Vec::new(),
             settlements: Vec::new(),
+            series: Vec::new(),
             session: None,
+            final_settlements: Vec::new(),
         }
     }
 }
@@ -58,6 +68,7 @@ impl Documents {
             EventKind::Calendar,
             EventKind::Market,
             EventKind::Definition,
+            EventKind::FinalSettlement,
         ]
         .iter()
         .chain(more_kinds);
@@ -68,7 +79,7 @@ impl Documents {
         let mut stream = call!(client, EventServiceClient::subscribe, request)?;
         let mut documents = Self::default();
         while let Some(part) = client.next(&mut stream).map_err(failure_of)? {
-            documents.sequence = part.sequence;
+            (documents.sequence, documents.time) = (part.sequence, part.time);
             documents.extend(part.events);
             if part.complete {
                 return Ok(documents);
@@ -80,6 +91,7 @@ impl Documents {
     }
 
     pub fn extend(&mut self, events: Vec<v1::Event>) {
+        self.events.extend_from_slice(&events);
         for body in events.into_iter().filter_map(|event| event.body) {
             match body {
                 Body::Calendar(calendar) => self.calendar = calendar,
@@ -87,6 +99,8 @@ impl Documents {
                 Body::Definition(asset) => self.assets.push(asset),
                 Body::Bounds(bounds) => self.bounds.push(bounds),
                 Body::Settlement(settlement) => self.settlements.push(settlement),
+                Body::FinalSettlement(last) => self.final_settlements.push(last),
+                Body::Series(series) => self.series.extend(series.definition),
                 Body::Session(report) => self.session = Some(report),
                 _ => {}
             }
@@ -132,12 +146,27 @@ impl Documents {
             ..
         }) = self.asset(code)
         {
-            for [subject, field, old, new] in
-                Facts::of_asset(current).beside(&Facts::of_asset(pending))
-            {
-                changes.set(subject, field, old, new);
-            }
+            changes.compare(&Facts::of_asset(current), &Facts::of_asset(pending));
         }
+    }
+
+    /// The last settlement of a contract that has no session left, unless its code has been listed again.
+    pub fn final_settlement(&self, code: &str) -> Option<&v1::Settlement> {
+        let last = self
+            .final_settlements
+            .iter()
+            .find(|last| last.contract == code)?;
+        let mut listed = self
+            .assets
+            .iter()
+            .filter_map(next_definition)
+            .flat_map(|asset| &asset.contracts);
+        let is_relisted = listed.any(|contract| {
+            contract.code == code && contract.last_trading_day != last.last_trading_day
+        });
+        last.settlement
+            .as_ref()
+            .filter(|last| !is_relisted && !last.prices.is_empty())
     }
 
     pub fn bounds_of(&self, code: &str) -> Option<&v1::AssetBounds> {

@@ -47,12 +47,40 @@ pub(in crate::cli) fn summary(event: &v1::Event, clock: &Clock) -> String {
                 .prices
                 .iter()
                 .map(|price| format!("{} {}", price.contract, price.price));
-            prices.collect::<Vec<_>>().join(", ")
+            prices.collect::<Vec<_>>().join(", ") + &correction(settlement.correction.as_ref())
         }
         Body::Session(report) => session(report),
         Body::MissedSession(missed) => missed_session(missed),
+        Body::SessionOutlook(outlook) => session_outlook(outlook),
+        Body::FinalSettlement(last) => {
+            let prices = last
+                .settlement
+                .iter()
+                .flat_map(|settlement| &settlement.prices);
+            prices
+                .map(|price| format!("{} {}", price.contract, price.price))
+                .collect()
+        }
+        Body::SessionSamples(samples) => {
+            let assets = count(samples.taken.len() + samples.supplied.len(), "asset");
+            format!("{} ({}): {assets}", date(samples.date), samples.session)
+        }
+        Body::SessionProgress(progress) => format!(
+            "accounted for until {}",
+            clock.show(progress.accounted_until)
+        ),
+        Body::SessionBasis(_) => "kept, so that the session can be replaced".to_owned(),
         Body::Halt(notice) => halt(notice, clock),
         Body::Resumption(_) => "trading may resume".to_owned(),
+        Body::Delisting(_) => "delisted".to_owned(),
+        Body::Concerns(standing) => match standing.concerns.last() {
+            Some(last) => format!(
+                "{} standing; the latest: {}",
+                standing.concerns.len(),
+                last.message
+            ),
+            None => "none stands".to_owned(),
+        },
         Body::Proposal(proposal) => format!(
             "{} {}: {}",
             proposal.id,
@@ -90,6 +118,11 @@ pub(in crate::cli) fn summary(event: &v1::Event, clock: &Clock) -> String {
             words(fixing.tenor()),
             fixing.fixing.clone().unwrap_or(words(fixing.status()))
         ),
+        Body::RusfarWindow(window) if window.closed => "closed".to_owned(),
+        Body::RusfarWindow(window) => format!(
+            "{} so far",
+            count(window.snapshot_count as usize, "snapshot")
+        ),
         Body::KeyRateProbabilities(day) => day
             .problem
             .clone()
@@ -119,22 +152,56 @@ pub(in crate::cli) fn session(report: &v1::SessionReport) -> String {
     };
     let settled = count(report.settled_asset_count as usize, "asset");
     format!(
-        "{}{}: settled {settled}{skipped}",
+        "{}{}: settled {settled}{skipped}{}",
         date(report.date),
-        name.unwrap_or_default()
+        name.unwrap_or_default(),
+        correction(report.correction.as_ref())
     )
 }
 
+fn correction(correction: Option<&v1::Correction>) -> String {
+    correction
+        .map(|it| format!(", as a correction: {}", it.reason))
+        .unwrap_or_default()
+}
+
 pub(in crate::cli) fn missed_session(missed: &v1::MissedSession) -> String {
+    let assets = match &missed.assets[..] {
+        [] => String::new(),
+        few @ ([_] | [_, _] | [_, _, _]) => format!(", for {}", few.join(" ")),
+        many => format!(", for {}", count(many.len(), "asset")),
+    };
     format!(
-        "{} ({}): {}",
+        "{} ({}){assets}: {}",
         date(missed.date),
         missed.session,
         missed.cause
     )
 }
 
+pub(in crate::cli) fn session_outlook(outlook: &v1::SessionOutlook) -> String {
+    let first = outlook
+        .faults
+        .first()
+        .map_or("nothing stands in its way".to_owned(), |fault| {
+            format!(
+                "{}, first {}: {} {}",
+                count(outlook.faults.len(), "fault"),
+                fault.asset,
+                fault.field,
+                fault.rule
+            )
+        });
+    format!("{} ({}): {first}", date(outlook.date), outlook.session)
+}
+
 pub(in crate::cli) fn halt(halt: &v1::Halt, clock: &Clock) -> String {
+    if let Some(by_hand) = &halt.by_hand {
+        return format!(
+            "until it is resumed, by {}: {}",
+            by_hand.caller, by_hand.reason
+        );
+    }
     format!(
         "until {}, for the {} of {}",
         clock.show(halt.resume_time),
@@ -157,6 +224,7 @@ pub(in crate::cli) fn change(proposal: &v1::Proposal) -> String {
             manual.price,
             words(manual.ground())
         ),
+        Some(Kind::ManualSpot(manual)) => format!("Spot {}", manual.spot),
         Some(Kind::ManualCurve(curve)) => {
             let v1::CurveParameters { s, a, b, c, d, e } = curve.parameters.unwrap_or_default();
             format!(
@@ -166,6 +234,10 @@ pub(in crate::cli) fn change(proposal: &v1::Proposal) -> String {
             )
         }
         Some(Kind::Recalculation(_)) => "recalculation".to_owned(),
+        Some(Kind::Command(held)) => {
+            let name = v1::CommandKind::from_str_name(&held.name).unwrap_or_default();
+            format!("{} ({})", words(name), count(held.assets.len(), "asset"))
+        }
         None => "a change that this version does not know".to_owned(),
     }
 }
@@ -269,6 +341,16 @@ pub(in crate::cli) fn facts(event: &v1::Event, clock: &Clock) -> Facts {
                 clock.show(proposal.effective_time),
             );
             facts.add(&subject, "closing_reason", proposal.closing_reason.write());
+        }
+        Body::Concerns(standing) => {
+            for concern in &standing.concerns {
+                let subject = if concern.subject.is_empty() {
+                    subject
+                } else {
+                    &concern.subject
+                };
+                facts.add(subject, word(concern.code()), &concern.message);
+            }
         }
         Body::Series(series) => add_all(&mut facts, series_code(series), series),
         Body::Curve(curve) => {

@@ -19,9 +19,7 @@ use super::confirm::Consent;
 use super::output::{Format, printable};
 use crate::files::market::text::{read_word, values, word};
 use crate::proto::v1;
-
-/// The digits of a model value that people are shown; `--json` and `--csv` give them all.
-const SHOWN_DIGITS: usize = 8;
+pub(super) use crate::wire::number;
 
 /// The options of a command that reads.
 #[derive(Debug, clap::Args)]
@@ -49,15 +47,6 @@ pub(super) struct Reason {
     /// Why, for the audit trail
     #[arg(long = "reason", default_value = "", hide_default_value = true)]
     pub text: String,
-}
-
-/// A model value, without the noise of its last digits.
-pub(super) fn number(value: f64) -> String {
-    let rounded = format!("{value:.*e}", SHOWN_DIGITS - 1)
-        .parse()
-        .unwrap_or(value);
-    // Adding zero turns −0 into 0.
-    (rounded + 0.0).to_string()
 }
 
 /// The ends of a corridor.
@@ -102,22 +91,4 @@ where
     // The parser keeps its words for the life of the process.
     let words = values::<E>().map(|value| &*word(value).leak());
     PossibleValuesParser::new(words).try_map(|text| read_word(&text))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn numbers_lose_only_their_noise() {
-        for (value, shown) in [
-            (0.1 + 0.2, "0.3"),
-            (-0.0, "0"),
-            (226_500.0, "226500"),
-            (0.020_625, "0.020625"),
-            (1.0 / 3.0, "0.33333333"),
-        ] {
-            assert_eq!(number(value), shown);
-        }
-    }
 }

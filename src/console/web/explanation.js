@@ -2,7 +2,8 @@
 
 import { html } from "./dom.js";
 import { ABSENT, counted, day, model, words } from "./format.js";
-import { assetLink, badge, nothing, number, panel, table, text } from "./parts.js";
+import { assetLink, badge, nothing, panel } from "./parts.js";
+import { number, table, text } from "./table.js";
 
 /** @import { Child } from "./dom.js" */
 /** @import { AssetView, Explanation, Settlement, Step, StepWordings } from "./views.js" */
@@ -17,7 +18,9 @@ const LIMITS = [
   "STEP_KIND_HELD_TO_BID",
   "STEP_KIND_HELD_TO_ASK",
   "STEP_KIND_HELD_TO_RISK_BOUNDS",
+  "STEP_KIND_SPOT_HELD",
   "STEP_KIND_MANUAL",
+  "STEP_KIND_MANUAL_SPOT",
 ];
 
 /** No contract can have this code. */
@@ -33,6 +36,11 @@ function verdict({ liquidity, quotedWidth, allowedWidth }) {
       ];
     case "LIQUIDITY_CROSSED":
       return [badge("warning", "liquid"), "The median bid is above the median ask."];
+    case "LIQUIDITY_TWO_SIDED":
+      return [
+        badge("good", "liquid"),
+        "It has a bid and an ask, which is all that this asset needs.",
+      ];
     case "LIQUIDITY_WIDE":
       return [
         badge("plain", "not liquid"),

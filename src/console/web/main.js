@@ -1,12 +1,14 @@
 // Keeps the page that the address names up to date, and says so plainly when it cannot.
 
 import { assetPage } from "./asset.js";
+import { listenForChoices } from "./choices.js";
 import { html, show } from "./dom.js";
 import { clock, dateAndTime, day, setExchangeTime, span } from "./format.js";
+import { marginPage, marginRequest, positionsForm } from "./margin.js";
 import { marketPage } from "./market.js";
 import { banner, quoted } from "./parts.js";
 import { ratesPage } from "./rates.js";
-import { volatilityPage } from "./volatility.js";
+import { SMILE, volatilityPage } from "./volatility.js";
 
 /** @import { Child } from "./dom.js" */
 /** @import { Context, Frame } from "./views.js" */
@@ -23,6 +25,7 @@ const PAGES = new Map(
     market: marketPage,
     asset: assetPage,
     volatility: volatilityPage,
+    margin: marginPage,
     rates: ratesPage,
   }),
 );
@@ -49,7 +52,10 @@ function route() {
 /** @type {(path: string, signal: AbortSignal) => Promise<void>} */
 async function refresh(path, signal) {
   try {
-    const response = await fetch(`console/views/${path}`, {
+    const posted = path === "margin" ? marginRequest() : undefined;
+    const response = await fetch(`console/views/${path}${posted?.query ?? ""}`, {
+      method: posted ? "POST" : "GET",
+      body: posted?.body ?? null,
       signal: AbortSignal.any([signal, AbortSignal.timeout(TIMEOUT_MILLISECONDS)]),
     });
     if (response.ok) {
@@ -161,6 +167,7 @@ function navigate() {
     link.ariaCurrent = link.getAttribute("href") === `#/${page}` ? "page" : null;
   }
   filter.hidden = page !== "market" && page !== "volatility";
+  positionsForm.hidden = page !== "margin";
   if (path === followedPath) {
     draw();
     document.querySelector("#explanation")?.scrollIntoView({ block: "nearest" });
@@ -180,6 +187,10 @@ addEventListener("keydown", (event) => {
     event.preventDefault();
     filter.select();
   }
+});
+listenForChoices((name) => {
+  draw();
+  if (name === SMILE) document.getElementById(SMILE)?.scrollIntoView({ block: "nearest" });
 });
 filter.addEventListener("input", draw);
 setInterval(drawLink, REFRESH_MILLISECONDS);

@@ -1,9 +1,10 @@
 // The market at a glance: one row an asset, with those that need attention first.
 
+import { concernBadge, concernsPanel, isSerious } from "./concerns.js";
 import { html } from "./dom.js";
-import { clock, counted, day, percent } from "./format.js";
-import { aside, assetLink, badge, matches, nothing, number, panel } from "./parts.js";
-import { table, text, tile, tiles } from "./parts.js";
+import { clock, counted, day, percent, words } from "./format.js";
+import { aside, assetLink, badge, matches, nothing, panel, tile, tiles } from "./parts.js";
+import { filteredBy, number, table, text } from "./table.js";
 import { proposalsPanel } from "./proposals.js";
 import { areSpent, corridorColumns, feedTile, haltText } from "./status.js";
 import { shiftsUsed, stateBadge, timerBadge } from "./status.js";
@@ -16,11 +17,23 @@ import { timeLinePanel } from "./time-line.js";
 /** @type {(row: AssetRow) => boolean} */
 const isPressed = (row) => Boolean(row.nearest?.status.timers.length);
 
+/** @type {(row: AssetRow) => boolean} */
+const isOutOfShifts = (row) => areSpent(row.futuresShifts) || areSpent(row.spreadShifts);
+
+/** @type {(row: AssetRow) => (string | false)[]} */
+const states = (row) => [
+  row.nearest ? words(row.state, "TRADING_STATE") : "dormant",
+  row.concerns.serious + row.concerns.notices > 0 && "with concerns",
+  isPressed(row) && "pressing",
+  isOutOfShifts(row) && "out of shifts",
+  (row.proposals.length > 0 || row.hasPendingParameters) && "pending",
+];
+
 /** @type {(row: AssetRow) => number} */
 function urgency(row) {
   if (isPressed(row)) return 3;
-  if (row.halt || areSpent(row.futuresShifts) || areSpent(row.spreadShifts)) return 2;
-  return row.proposals.length > 0 ? 1 : 0;
+  if (row.halt || isOutOfShifts(row)) return 2;
+  return row.proposals.length + row.concerns.notices > 0 ? 1 : 0;
 }
 
 /** @type {(view: MarketView, context: Context) => Child} */
@@ -34,12 +47,18 @@ export function marketPage(view, { frame, filter }) {
       nothing("No asset is open yet. Load a market with ", command, "."),
     );
   }
+  const serious = view.concerns.shown.filter(isSerious).map((concern) => concern.asset);
+  /** @type {(row: AssetRow) => number} */
+  const rank = ({ code, concerns }) =>
+    serious.includes(code) ? serious.indexOf(code) : serious.length + Number(!concerns.serious);
   const rows = view.assets
     .filter((row) => matches(filter, row.code, ...row.contracts))
-    .toSorted((a, b) => urgency(b) - urgency(a));
+    .toSorted((a, b) => rank(a) - rank(b) || urgency(b) - urgency(a));
   const codes = new Set(rows.map((row) => row.code));
   const changes = view.day.changes.filter((change) => codes.has(change.asset));
+  const shown = view.concerns.shown.filter(({ asset }) => !asset || codes.has(asset));
   return [
+    concernsPanel({ ...view.concerns, shown }),
     summary(view, frame),
     panel(
       "assets",
@@ -47,7 +66,7 @@ export function marketPage(view, { frame, filter }) {
       filter ? `${rows.length} of ${view.assets.length}` : "those that need attention come first",
       rows.length > 0 ? assetTable(rows) : nothing("No asset or contract has such a code."),
     ),
-    proposalsPanel(rows.flatMap((row) => row.proposals)),
+    proposalsPanel([...view.heldCommands, ...rows.flatMap((row) => row.proposals)]),
     timeLinePanel({ ...view.day, changes }),
   ];
 }
@@ -89,11 +108,15 @@ const assetTable = (rows) =>
     rows,
     [
       text("Asset", (row) => assetLink(row.code)),
-      text("State", (row) => [
-        row.nearest ? stateBadge(row.state) : badge("plain", "dormant"),
-        row.halt && aside(haltText(row.halt)),
-        timerBadge(row.nearest?.status),
-      ]),
+      filteredBy(
+        states,
+        text("State", (row) => [
+          concernBadge(row),
+          row.nearest ? stateBadge(row.state, row.concerns.serious > 0) : badge("plain", "dormant"),
+          row.halt && aside(haltText(row.halt)),
+          timerBadge(row.nearest?.status),
+        ]),
+      ),
       text(
         "Nearest to a bound",
         (row) => row.nearest?.status.instrument,
@@ -112,5 +135,5 @@ const assetTable = (rows) =>
         row.hasPendingParameters && badge("plain", "parameters"),
       ]),
     ],
-    (row) => (isPressed(row) ? "warning" : Boolean(row.halt) && "danger"),
+    (row) => (row.concerns.serious > 0 || row.halt ? "danger" : isPressed(row) && "warning"),
   );

@@ -1,16 +1,10 @@
 // The pieces that every page is made of.
 
 import { html } from "./dom.js";
-import { ABSENT } from "./format.js";
 
 /** @import { Child, Children } from "./dom.js" */
 
 /** @typedef {"good" | "warning" | "danger" | "notice" | "plain"} Tone */
-
-/**
- * @template Row
- * @typedef {{title: string, cell: (row: Row) => Child, isNumber?: boolean, hint?: string}} Column
- */
 
 /** @type {(id: string, title: Child, note: Child, ...content: Children) => Element} */
 export const panel = (id, title, note, ...content) =>
@@ -56,30 +50,6 @@ export const tiles = (...content) => html("dl", { class: "tiles" }, content);
 export function assetLink(asset, contract) {
   const path = (contract ? [asset, contract] : [asset]).map(encodeURIComponent).join("/");
   return html("a", { href: `#/asset/${path}`, class: "code" }, contract ?? asset);
-}
-
-/** @type {<Row>(title: string, cell: (row: Row) => Child, hint?: string) => Column<Row>} */
-export const text = (title, cell, hint) => ({ title, cell, hint });
-
-/** @type {<Row>(title: string, cell: (row: Row) => Child, hint?: string) => Column<Row>} */
-export const number = (title, cell, hint) => ({ title, cell, hint, isNumber: true });
-
-/** @type {<Row>(rows: Row[], columns: Column<Row>[], rowClass?: (row: Row) => string | false) => Element} */
-export function table(rows, columns, rowClass) {
-  const head = columns.map(({ title, isNumber, hint }) =>
-    html("th", { scope: "col", class: isNumber && "number", title: hint }, title),
-  );
-  const body = rows.map((row) =>
-    html(
-      "tr",
-      { class: rowClass?.(row) },
-      columns.map(({ cell, isNumber }) =>
-        html("td", { class: isNumber && "number" }, cell(row) ?? aside(ABSENT)),
-      ),
-    ),
-  );
-  const whole = html("table", {}, html("thead", {}, html("tr", {}, head)), html("tbody", {}, body));
-  return html("div", { class: "scroll" }, whole);
 }
 
 /** @type {(entries: [swatch: string, label: string][]) => Element} */

@@ -1,7 +1,8 @@
-// Overrides, manual prices, manual curves and recalculations that have yet to apply.
+// Overrides, manual prices, manual curves, recalculations and held commands that have yet to apply.
 
-import { clock, model, percent, until, words } from "./format.js";
-import { aside, assetLink, badge, nothing, number, panel, quoted, table, text } from "./parts.js";
+import { clock, counted, model, percent, until, words } from "./format.js";
+import { aside, assetLink, badge, nothing, panel, quoted } from "./parts.js";
+import { filteredBy, number, table, text } from "./table.js";
 
 /** @import { Child } from "./dom.js" */
 /** @import { Override, Proposal } from "./views.js" */
@@ -19,12 +20,21 @@ export function overrideText({ marginRates: rates, interestRiskRates, contracts,
 }
 
 /** @type {(proposal: Proposal) => string} */
-function changeText({ change: { riskOverride, manualPrice, manualCurve } }) {
+function changeText({ change: { riskOverride, manualPrice, manualSpot, manualCurve, command } }) {
+  if (command) return words(command.name, "COMMAND_KIND");
   if (riskOverride) return overrideText(riskOverride);
   if (manualCurve) return `manual curve for ${manualCurve.series}`;
+  if (manualSpot) return `set Spot to ${manualSpot.spot}`;
   if (!manualPrice) return "recalculation with the pending parameters";
   const ground = words(manualPrice.ground, "MANUAL_PRICE_GROUND");
   return `settle ${manualPrice.contract} at ${manualPrice.price} (${ground})`;
+}
+
+/** @type {(proposal: Proposal) => Child} */
+function subject({ asset, change: { command } }) {
+  const codes = command?.assets ?? [asset];
+  if (codes.length > 1) return counted(codes.length, "asset");
+  return codes[0] ? assetLink(codes[0]) : "the market";
 }
 
 /** @type {(proposal: Proposal) => Child} */
@@ -44,8 +54,11 @@ export const proposalsPanel = (proposals) =>
       ? nothing("None.")
       : table(proposals, [
           number("Id", (proposal) => proposal.id),
-          text("Asset", (proposal) => assetLink(proposal.asset)),
-          text("Applies", timing),
+          text("Asset", subject),
+          filteredBy(
+            (proposal) => [words(proposal.state, "PROPOSAL_STATE")],
+            text("Applies", timing),
+          ),
           text("Change", (proposal) => quoted(changeText(proposal))),
           text("Reason", (proposal) => quoted(proposal.reason)),
           text("Proposed by", (proposal) => proposal.proposer),

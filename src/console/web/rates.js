@@ -2,18 +2,8 @@
 
 import { html } from "./dom.js";
 import { clock, day, words } from "./format.js";
-import {
-  badge,
-  banner,
-  nothing,
-  number,
-  panel,
-  quoted,
-  table,
-  text,
-  tile,
-  tiles,
-} from "./parts.js";
+import { badge, banner, nothing, panel, quoted, tile, tiles } from "./parts.js";
+import { filteredBy, number, table, text } from "./table.js";
 
 /** @import { Child } from "./dom.js" */
 /** @import { Fixing, Meeting, Probabilities, RatesView } from "./views.js" */
@@ -95,7 +85,10 @@ const fixingsTable = (fixings) =>
       (each) => share(each.calculation?.tightShare),
       "As tight as market makers undertake",
     ),
-    text("Remarks", remarks),
+    filteredBy(
+      (each) => [words(each.status, "RUSFAR_STATUS"), each.doubts.length > 0 && "in doubt"],
+      text("Remarks", remarks),
+    ),
   ]);
 
 /** @type {(meeting: Meeting, keyRate: number) => Child} */
@@ -134,7 +127,7 @@ function probabilitiesPanel(published) {
     stoppedAt &&
       banner(
         "notice",
-        `The table stops before ${day(stoppedAt.date)}: the future of ${stoppedAt.contractMonth} has no two-sided quote.`,
+        `The table stops before ${day(stoppedAt.date)}: the future of ${stoppedAt.contractMonth} ${stoppedAt.futureTakenBy ? "is also that of the meeting before" : "has no two-sided quote"}.`,
       ),
   );
 }

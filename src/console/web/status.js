@@ -5,20 +5,26 @@ import { clock, exact, since, until, words } from "./format.js";
 import { along, aside, badge, tile } from "./parts.js";
 
 /** @import { Child } from "./dom.js" */
-/** @import { Column, Tone } from "./parts.js" */
+/** @import { Tone } from "./parts.js" */
+/** @import { Column } from "./table.js" */
 /** @import { FeedStatus, Halt, Instrument, InstrumentStatus, Shifts } from "./views.js" */
 
 /** @type {Record<string, Tone>} */
 const STATE_TONES = { trading: "good", halted: "danger", clearing: "notice" };
 
-/** @type {(state: string) => Element} */
-export function stateBadge(state) {
+/**
+ * Nothing about an asset in trouble is green.
+ * @type {(state: string, isTroubled?: boolean) => Element}
+ */
+export function stateBadge(state, isTroubled) {
   const name = words(state, "TRADING_STATE");
-  return badge(STATE_TONES[name] ?? "plain", name);
+  const tone = STATE_TONES[name] ?? "plain";
+  return badge(isTroubled && tone === "good" ? "plain" : tone, name);
 }
 
 /** @type {(halt: Halt) => string} */
 export function haltText(halt) {
+  if (halt.byHand) return `by ${halt.byHand.caller} · ${halt.byHand.reason}`;
   const cause = halt.causeAsset === halt.asset ? "" : ` of ${halt.causeAsset}`;
   return `until ${clock(halt.resumeTime)} · ${words(halt.reason, "HALT_REASON")}${cause}`;
 }
@@ -74,20 +80,34 @@ function gauge({ corridor, status }) {
 }
 
 /**
- * The smaller of the two gaps, and its share of the corridor's half-width.
- * @type {(instrument: Instrument) => Child}
+ * The smaller of the two gaps, and its share of the corridor's half-width, in percent.
+ * @type {(instrument: Instrument) => {gap: string | undefined, share: number, isUp: boolean}}
  */
-function room({ corridor, decimals, status }) {
-  const { upperGap, lowerGap } = status;
+function room({ corridor, status: { upperGap, lowerGap } }) {
   const isUp = Number(upperGap ?? Infinity) <= Number(lowerGap ?? Infinity);
   const gap = isUp ? upperGap : lowerGap;
   const share = (200 * Number(gap)) / (Number(corridor.upper) - Number(corridor.lower));
+  return { gap, share, isUp };
+}
+
+/** @type {(instrument: Instrument) => Child} */
+function roomText(instrument) {
+  const { gap, share, isUp } = room(instrument);
   return (
     gap && [
-      exact(gap, decimals),
+      exact(gap, instrument.decimals),
       html("span", { class: "share" }, `${share.toFixed(0)}% ${isUp ? "▲" : "▼"}`),
     ]
   );
+}
+
+/**
+ * Where the best order is in the corridor, from −100 at its lower bound to 100 at its upper.
+ * @type {(instrument: Instrument) => number}
+ */
+function place(instrument) {
+  const { share, isUp } = room(instrument);
+  return isUp ? 100 - share : share - 100;
 }
 
 /**
@@ -98,21 +118,30 @@ export function corridorColumns(pick) {
   /** @type {Column<Instrument>[]} */
   const columns = [
     { title: "Lower", isNumber: true, cell: (each) => exact(each.corridor.lower, each.decimals) },
-    { title: "Quotes in the corridor", cell: gauge, hint: "An order in a shaded end presses" },
+    { title: "Quotes", cell: gauge, key: place, hint: "An order in a shaded end presses" },
     { title: "Upper", isNumber: true, cell: (each) => exact(each.corridor.upper, each.decimals) },
     {
       title: "To the bound",
       isNumber: true,
-      cell: room,
+      cell: roomText,
+      key: (each) => room(each).share,
       hint: "From the best order to the nearer bound: in price, and as a share of the half-width",
     },
   ];
-  return columns.map((column) => ({
-    ...column,
+  return columns.map(({ title, isNumber, hint, cell, key }) => ({
+    title,
+    isNumber,
+    hint,
     cell: (row) => {
       const instrument = pick(row);
-      return instrument && column.cell(instrument);
+      return instrument && cell(instrument);
     },
+    key:
+      key &&
+      ((row) => {
+        const instrument = pick(row);
+        return instrument ? key(instrument) : undefined;
+      }),
   }));
 }
 

@@ -17,7 +17,7 @@ const MAX_BAR_SHARE = 0.09;
  * Round values, about six of them, that cover a range.
  * @type {(low: number, high: number) => number[]}
  */
-function ticks(low, high) {
+export function ticks(low, high) {
   const rough = (high - low) / 7;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);

@@ -2,7 +2,8 @@
 
 import { html, svg } from "./dom.js";
 import { clock, dateAndTime, words } from "./format.js";
-import { along, assetLink, banner, legend, nothing, panel, quoted, table, text } from "./parts.js";
+import { along, assetLink, banner, legend, nothing, panel, quoted } from "./parts.js";
+import { filteredBy, table, text } from "./table.js";
 import { overrideText } from "./proposals.js";
 import { arrow } from "./status.js";
 
@@ -53,7 +54,12 @@ export function timeLinePanel(day) {
     table(day.changes.toReversed(), [
       text("Time", (change) => clock(change.time)),
       text("Asset", (change) => assetLink(change.asset)),
-      text("Change", (change) => quoted(`${symbol(change)} ${changeText(change)}`)),
+      filteredBy(
+        ({ adjustment }) => [
+          adjustment ? (adjustment.shift ? "shift" : "override") : "recalculation",
+        ],
+        text("Change", (change) => quoted(`${symbol(change)} ${changeText(change)}`)),
+      ),
       text("Cause", cause),
       text("Halt until", (change) => change.resumeTime && clock(change.resumeTime)),
     ]),

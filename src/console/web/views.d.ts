@@ -4,6 +4,8 @@
 import type * as admin from "#api/admin_pb.js";
 import type * as bounds from "#api/bounds_pb.js";
 import type * as common from "#api/common_pb.js";
+import type * as concerns from "#api/concerns_pb.js";
+import type * as margin from "#api/margin_pb.js";
 import type * as marketData from "#api/market_data_pb.js";
 import type * as overrides from "#api/overrides_pb.js";
 import type * as rateCalculations from "#api/rate_calculations_pb.js";
@@ -20,6 +22,7 @@ type Sent<T> = T extends "NaN" | "Infinity" | "-Infinity"
       ? { [Field in keyof T]-?: Sent<T[Field]> }
       : T;
 
+export type Concern = Sent<concerns.ConcernJson>;
 export type ContractBounds = Sent<bounds.ContractBoundsJson>;
 export type Curve = Sent<volatility.CurveJson>;
 export type Explanation = Sent<sessions.ExplanationJson>;
@@ -64,7 +67,13 @@ export interface Shifts {
   cap: number;
 }
 
+export interface Concerns {
+  shown: Concern[];
+  omittedCount: number;
+}
+
 export interface AssetRow {
+  concerns: { serious: number; notices: number };
   code: string;
   contracts: string[];
   state: marketData.TradingStateJson;
@@ -100,14 +109,19 @@ export interface Day {
 }
 
 export interface MarketView {
+  concerns: Concerns;
   assets: AssetRow[];
+  heldCommands: Proposal[];
   feeds: FeedStatus[];
   day: Day;
 }
 
 export interface AssetView {
+  concerns: Concerns;
+  heldCommands: Proposal[];
   row: AssetRow;
   bounds: Sent<bounds.AssetBoundsJson>;
+  margins: Sent<margin.FutureMarginsJson>[];
   instruments: Instrument[];
   settlement: Settlement | null;
   stepWordings: StepWordings;
@@ -124,4 +138,24 @@ export interface RatesView {
   /** The latest first. */
   fixings: Fixing[];
   probabilities: Probabilities | null;
+}
+
+export interface MarginUnit {
+  name: string;
+  setBy: string;
+  working: Omit<Sent<margin.MarginUnitJson>, "priceMove"> & { priceMove?: number };
+  futures: { working: Sent<margin.FutureWorkingJson>; levels: string; scenario: string }[];
+}
+
+export interface MarginAccount {
+  answer: margin.PortfolioMarginJson & { account: string };
+  faults: string[];
+  /** Only the first accounts have their working. */
+  offsetsSaved: string | null;
+  units: MarginUnit[];
+}
+
+export interface MarginView {
+  accounts: MarginAccount[];
+  problems: string[];
 }

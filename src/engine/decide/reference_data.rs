@@ -4,17 +4,18 @@ use std::collections::BTreeSet;
 
 use jiff::civil::Date;
 
-use super::{Draft, timed_change};
+use super::{Draft, concerns, timed_change, update};
 use crate::engine::AssetState;
 use crate::market::limits::MAX_ASSETS;
 use crate::market::{AssetDefinition, Fault, FaultKind, Faults};
+use crate::proto::journal::{VolatilityCommand, volatility_command};
 use crate::proto::v1::event::Body;
 use crate::proto::v1::{self, ApplyReferenceDataRequest};
 use crate::risk::AssetBounds;
 use crate::wire::asset::{read_definition, write_kind};
 use crate::wire::calendar::{read_calendar, write_calendar};
 use crate::wire::market::read_market_parameters;
-use crate::wire::{check_reason, parse, read_date, write_time};
+use crate::wire::{Concern, check_reason, parse, read_date, read_list, write_time};
 
 pub(super) fn apply(draft: &mut Draft, request: &ApplyReferenceDataRequest) -> Result<(), Faults> {
     let new_assets = request
@@ -37,8 +38,17 @@ pub(super) fn apply(draft: &mut Draft, request: &ApplyReferenceDataRequest) -> R
         ));
         faults.keep_under("calendar", set_calendar(draft, calendar));
     }
+    let of_update = |it: &v1::AssetUpdate| {
+        update::definition(draft.state(), it).map_err(|found| found.of_asset(&it.asset))
+    };
+    let updated = faults
+        .keep_under(
+            "updates",
+            read_list(&request.updates, MAX_ASSETS, of_update),
+        )
+        .unwrap_or_default();
     let mut codes = BTreeSet::new();
-    for message in &request.assets {
+    for message in request.assets.iter().chain(&updated) {
         let applied = if !codes.insert(message.code.as_str()) {
             Err(Fault::new(
                 FaultKind::Duplicate,
@@ -67,7 +77,23 @@ pub(super) fn apply(draft: &mut Draft, request: &ApplyReferenceDataRequest) -> R
             set_market_parameters(draft, parameters)?;
         }
     }
-    faults.check()
+    for given in &request.series {
+        if let Ok((_, listed)) = draft.state().series("", &given.code) {
+            faults.keep(base.check(&given.code, listed.published().change_sequence));
+        }
+    }
+    faults.check()?;
+    if request.series.is_empty() {
+        return Ok(());
+    }
+    let series = request.series.clone();
+    let kind = Some(volatility_command::Kind::ApplySeries(
+        v1::ApplySeriesRequest {
+            series,
+            ..Default::default()
+        },
+    ));
+    super::options::decide(draft, &VolatilityCommand { kind })
 }
 
 /// The sequence number at which the caller read what it edited.
@@ -142,7 +168,7 @@ fn open_asset(draft: &mut Draft, message: &v1::AssetDefinition) -> Result<(), Fa
     let events = draft
         .definition_event(None, &listed, &listed)
         .into_iter()
-        .chain([draft.bounds_event(&message.code, &bounds, &[], None)]);
+        .chain([draft.bounds_event(&listed, &bounds, &[], None)?]);
     draft.emit(&message.code, events)
 }
 
@@ -168,6 +194,9 @@ fn change_asset(
             rule,
         ));
     }
+    if let Some(next) = &next {
+        faults.keep(asset.bounds().check_signs(next));
+    }
     let next = without_expired(draft, &faults.finish(next)?, asset.bounds());
     if let Some(lost) = current
         .contracts()
@@ -181,12 +210,17 @@ fn change_asset(
         return Err(Fault::precondition("contracts.code", &lost.code, rule).into());
     }
 
+    if let Some(listed) = &asset.published_definition().current {
+        let ignored = concerns::of_starting_prices(listed, message, Some(asset.published_bounds()));
+        draft.raise_all(asset.code(), ignored);
+    }
     let Some(event) = draft.definition_event(Some(asset), current, &next) else {
         return Ok(());
     };
-    for warning in super::session::dropped_dividends(asset, &next, Date::MAX) {
-        draft.warn(asset.code(), warning);
-    }
+    draft.raise_all(
+        asset.code(),
+        super::session::dropped_dividends(asset, &next, Date::MAX),
+    );
     draft.emit(asset.code(), [event])?;
     timed_change::announce_again(draft, asset.code())
 }
@@ -200,17 +234,15 @@ fn without_expired(
     for contract in definition
         .contracts()
         .iter()
-        .filter(|contract| contract.expiry.is_before(bounds.date))
+        .filter(|contract| contract.expiry.is_before(bounds.listed_from()))
     {
-        draft.warn(
+        let concern = Concern::new(v1::ConcernCode::ExpiredContractLeftOut).about(&contract.code);
+        draft.raise(
             definition.code(),
-            format!(
-                "{} expired before {} and is left out",
-                contract.code, bounds.date
-            ),
+            concern.with("date", bounds.listed_from()),
         );
     }
-    definition.on(bounds.date)
+    definition.on(bounds.listed_from())
 }
 
 fn check_contracts_are_free(draft: &Draft, message: &v1::AssetDefinition) -> Faults {

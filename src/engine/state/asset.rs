@@ -1,100 +1,56 @@
-//! The documents of one base asset.
-
-use std::collections::BTreeMap;
-use std::sync::Arc;
+//! What is read of one base asset's documents.
 
 use jiff::Timestamp;
 
-use super::Document;
-use crate::engine::options::AssetOptions;
-use crate::market::{AssetDefinition, Code, Faults};
+use super::documents::AssetDocuments;
+use super::options::AssetOptions;
+use super::shelf::Document;
+use crate::market::{AssetDefinition, Code, Expiry, Faults};
 use crate::proto::v1::event::Body;
-use crate::proto::v1::{self, Event, ProposalState};
+use crate::proto::v1::{self, Event};
 use crate::risk::AssetBounds;
-use crate::wire::asset::read_definition;
-use crate::wire::bounds::read_bounds;
-use crate::wire::{read_time, required};
 
 /// One base asset. A clone shares every document with its original.
 #[derive(Debug, Clone)]
-pub(crate) struct AssetState {
-    definitions: Arc<Document<v1::Asset, Definitions>>,
-    bounds: Arc<Document<v1::AssetBounds, AssetBounds>>,
-    settlement: Option<Arc<v1::Settlement>>,
-    /// The latest halt or resumption.
-    notice: Option<Arc<Notice>>,
-    proposals: BTreeMap<u64, Arc<v1::Proposal>>,
-    options: AssetOptions,
-}
-
-#[derive(Debug)]
-struct Definitions {
-    current: AssetDefinition,
-    pending: Option<AssetDefinition>,
-}
-
-#[derive(Debug)]
-enum Notice {
-    Halt(v1::Halt),
-    Resumption(v1::Resumption),
-}
+pub(crate) struct AssetState(AssetDocuments);
 
 impl AssetState {
-    pub(super) fn open(definitions: &v1::Asset, bounds: &v1::AssetBounds) -> Result<Self, Faults> {
-        Ok(Self {
-            definitions: definitions_document(definitions)?,
-            bounds: bounds_document(bounds)?,
-            settlement: None,
-            notice: None,
-            proposals: BTreeMap::new(),
-            options: AssetOptions::default(),
-        })
+    pub(super) fn open(definitions: &Body, bounds: &Body) -> Result<Self, Faults> {
+        let mut documents = AssetDocuments::default();
+        documents.put(definitions)?;
+        documents.put(bounds)?;
+        Ok(Self(documents))
     }
 
     /// The asset after one event.
     pub(super) fn after(&self, body: &Body) -> Result<Self, Faults> {
-        let mut asset = self.clone();
+        let mut documents = self.0.clone();
         match body {
-            Body::Definition(definitions) => asset.definitions = definitions_document(definitions)?,
-            Body::Bounds(bounds) => asset.bounds = bounds_document(bounds)?,
-            Body::Settlement(settlement) => asset.settlement = Some(Arc::new(settlement.clone())),
-            Body::Halt(halt) => asset.notice = Some(Arc::new(Notice::Halt(halt.clone()))),
-            Body::Resumption(resumption) => {
-                asset.notice = Some(Arc::new(Notice::Resumption(resumption.clone())))
-            }
-            Body::Proposal(proposal) => match proposal.state() {
-                ProposalState::Proposed | ProposalState::Announced => drop(
-                    asset
-                        .proposals
-                        .insert(proposal.id, Arc::new(proposal.clone())),
-                ),
-                _ => drop(asset.proposals.remove(&proposal.id)),
-            },
-            other => asset.options.apply(other)?,
+            Body::Halt(_) => documents.resumption = None,
+            Body::Resumption(_) => documents.halt = None,
+            _ => {}
         }
-        Ok(asset)
+        documents.put(body)?;
+        Ok(Self(documents))
     }
 
     /// The asset's documents, as the events that would rebuild it.
     pub(crate) fn snapshot(&self) -> Vec<Event> {
-        let notice = self.notice.as_deref().map(|notice| match notice {
-            Notice::Halt(halt) => Body::Halt(halt.clone()),
-            Notice::Resumption(resumption) => Body::Resumption(resumption.clone()),
-        });
-        [
-            Body::Definition(self.published_definition().clone()),
-            Body::Bounds(self.published_bounds().clone()),
-        ]
-        .into_iter()
-        .chain(self.settlement().cloned().map(Body::Settlement))
-        .chain(notice)
-        .chain(self.proposals().cloned().map(Body::Proposal))
-        .chain(self.options.snapshot())
-        .map(|body| Event {
+        let event = |body| Event {
             asset: self.code().to_string(),
             body: Some(body),
-        })
-        .collect()
+        };
+        self.0.bodies().map(event).collect()
+    }
+
+    fn definitions(&self) -> &Document<v1::Asset> {
+        let definitions = self.0.definitions.as_ref();
+        definitions.expect("an asset opens with its definition")
+    }
+
+    fn bounds_document(&self) -> &Document<v1::AssetBounds> {
+        let bounds = self.0.bounds.as_ref();
+        bounds.expect("an asset opens with its bounds")
     }
 
     pub(crate) fn code(&self) -> &Code {
@@ -103,11 +59,11 @@ impl AssetState {
 
     /// The definition in force.
     pub(crate) fn definition(&self) -> &AssetDefinition {
-        &self.definitions.value.current
+        &self.definitions().value.current
     }
 
     pub(crate) fn pending_definition(&self) -> Option<&AssetDefinition> {
-        self.definitions.value.pending.as_ref()
+        self.definitions().value.pending.as_ref()
     }
 
     /// The definition that the next session will use.
@@ -116,7 +72,7 @@ impl AssetState {
     }
 
     pub(crate) fn published_definition(&self) -> &v1::Asset {
-        &self.definitions.message
+        &self.definitions().message
     }
 
     /// The codes of its contracts, listed or pending.
@@ -128,82 +84,73 @@ impl AssetState {
     }
 
     pub(crate) fn bounds(&self) -> &AssetBounds {
-        &self.bounds.value
+        &self.bounds_document().value.value
     }
 
     pub(crate) fn published_bounds(&self) -> &v1::AssetBounds {
-        &self.bounds.message
+        &self.bounds_document().message
     }
 
     pub(crate) fn settlement(&self) -> Option<&v1::Settlement> {
-        self.settlement.as_deref()
+        Some(&self.0.settlement.as_ref()?.message)
+    }
+
+    /// What its latest session started from, unless that ran under the first rules.
+    pub(crate) fn session_basis(&self) -> Option<&v1::SessionBasis> {
+        Some(&self.0.basis.as_ref()?.message)
+    }
+
+    /// The last settlement of a contract that has no session left, unless its code has been listed again.
+    pub(crate) fn final_settlement(&self, contract: &str) -> Option<&v1::FinalSettlement> {
+        let last = self.0.final_settlements.get(contract)?;
+        let listed = self.next_definition().contract(contract);
+        let is_same = listed.is_none_or(|listed| listed.expiry == Expiry::After(last.value));
+        is_same.then_some(&last.message)
     }
 
     /// The halt that is running.
     pub(crate) fn halt(&self) -> Option<&v1::Halt> {
-        match self.notice.as_deref()? {
-            Notice::Halt(halt) => Some(halt),
-            Notice::Resumption(_) => None,
-        }
+        Some(&self.0.halt.as_ref()?.message)
+    }
+
+    /// When the running halt ends by itself.
+    pub(crate) fn resume_time(&self) -> Option<Timestamp> {
+        self.0.halt.as_ref()?.value
     }
 
     /// The open proposals, oldest first.
     pub(crate) fn proposals(&self) -> impl ExactSizeIterator<Item = &v1::Proposal> {
-        self.proposals.values().map(Arc::as_ref)
+        self.0.proposals.values().map(|open| &open.message)
+    }
+
+    pub(super) fn proposal_documents(&self) -> impl Iterator<Item = &Document<v1::Proposal>> {
+        self.0.proposals.values().map(|open| &**open)
+    }
+
+    /// The concerns of its latest session and since, if it has ever had one.
+    pub(crate) fn concerns(&self) -> Option<&v1::StandingConcerns> {
+        Some(&self.0.concerns.as_ref()?.message)
     }
 
     pub(crate) fn options(&self) -> &AssetOptions {
-        &self.options
+        &self.0.options
     }
 
     /// When its latest session ran. A trade or a spot quote from before that belongs to a settled period.
-    pub(crate) fn period_start(&self) -> Timestamp {
-        time_or_never(self.settlement().and_then(|settlement| settlement.time))
+    pub(crate) fn period_start(&self) -> Option<Timestamp> {
+        Some(self.0.settlement.as_ref()?.value.time)
     }
 
     /// Until when the orchestrator said that it is in clearing.
-    pub(crate) fn trading_start(&self) -> Timestamp {
-        time_or_never(
-            self.settlement()
-                .and_then(|settlement| settlement.trading_start_time),
-        )
+    pub(crate) fn trading_start(&self) -> Option<Timestamp> {
+        self.0.settlement.as_ref()?.value.trading_start
     }
 
     /// When its monitoring timers last had to start again.
-    pub(crate) fn timers_start(&self) -> Timestamp {
-        let resumed = match self.notice.as_deref() {
-            Some(Notice::Resumption(resumption)) => resumption.time,
-            _ => None,
-        };
-        time_or_never(resumed)
-            .max(time_or_never(self.published_bounds().update_time))
+    pub(crate) fn timers_start(&self) -> Option<Timestamp> {
+        let resumed = self.0.resumption.as_ref().map(|notice| notice.value);
+        resumed
+            .max(self.bounds_document().value.time)
             .max(self.trading_start())
     }
-}
-
-fn time_or_never(time: Option<prost_types::Timestamp>) -> Timestamp {
-    required(time, read_time).unwrap_or(Timestamp::MIN)
-}
-
-fn definitions_document(
-    message: &v1::Asset,
-) -> Result<Arc<Document<v1::Asset, Definitions>>, Faults> {
-    let read = |definition| read_definition(definition, &[]);
-    let value = Definitions {
-        current: required(message.current.as_ref(), read)?,
-        pending: message.pending.as_ref().map(read).transpose()?,
-    };
-    Ok(Arc::new(Document {
-        message: message.clone(),
-        value,
-    }))
-}
-
-fn bounds_document(
-    message: &v1::AssetBounds,
-) -> Result<Arc<Document<v1::AssetBounds, AssetBounds>>, Faults> {
-    Ok(Arc::new(Document {
-        value: read_bounds(message)?,
-        message: message.clone(),
-    }))
 }

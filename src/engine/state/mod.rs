@@ -1,74 +1,53 @@
 //! The whole state at one sequence number. It changes only by applying events, in recovery as in life.
 
 mod asset;
+mod documents;
+mod options;
+mod rates;
+mod sessions;
+mod shelf;
 
-use std::collections::BTreeMap;
 use std::ops::Bound;
 use std::sync::Arc;
 
 use jiff::Timestamp;
 use prost::Message;
+use rpds::RedBlackTreeMapSync;
 use sha2::{Digest, Sha256};
 
 pub(crate) use self::asset::AssetState;
-use super::rates::RatesState;
-use crate::market::{Calendar, Code, Fault, Faults, Phase};
+use self::documents::MarketDocuments;
+pub(crate) use self::documents::{is_working, kind, slot};
+pub(crate) use self::options::{AssetOptions, Series};
+pub(crate) use self::rates::FixingKey;
+pub(super) use self::rates::{fixing_key, set_typical_volumes};
+use self::shelf::{Declared, Document};
+use crate::market::limits::MAX_CODE_CHARS;
+use crate::market::{Calendar, Code, Fault, Faults, Phase, Rules};
 use crate::proto::journal::Record;
 use crate::proto::v1::event::Body;
 use crate::proto::v1::{self, Event};
-use crate::wire::calendar::{read_calendar, write_calendar};
-use crate::wire::market::default_market_parameters;
 use crate::wire::{read_time, required};
 
-/// A document as it was published, beside the checked value that calculations use.
-#[derive(Debug)]
-pub(crate) struct Document<Message, Value> {
-    pub(crate) message: Message,
-    pub(crate) value: Value,
-}
+/// Codes on either side of a mistyped one that are searched for a suggestion, so that its cost does not grow with the market.
+const HINT_REACH: usize = 64;
+
+/// A map whose clones share all but what differs, so that changing one asset does not copy the market.
+type Shared<V> = RedBlackTreeMapSync<Code, V>;
 
 /// One consistent cut of the market. A clone shares everything with its original.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct State {
     sequence: u64,
     time: Timestamp,
     /// Rises whenever an instrument may have been listed or removed.
     listing_version: u64,
-    calendar: Arc<Document<v1::Calendar, Calendar>>,
-    market: Arc<v1::Market>,
-    latest_session: Option<Arc<v1::SessionReport>>,
-    missed_session: Option<Arc<v1::MissedSession>>,
-    assets: Arc<BTreeMap<Code, Arc<AssetState>>>,
+    market: MarketDocuments,
+    assets: Shared<Arc<AssetState>>,
     /// The asset of every contract, listed or pending.
-    contracts: Arc<BTreeMap<Code, Code>>,
+    contracts: Shared<Code>,
     /// The asset of every option series.
-    series: Arc<BTreeMap<Code, Code>>,
-    rates: RatesState,
-}
-
-impl Default for State {
-    fn default() -> Self {
-        let calendar = Calendar::default();
-        Self {
-            sequence: 0,
-            time: Timestamp::UNIX_EPOCH,
-            listing_version: 0,
-            calendar: Arc::new(Document {
-                message: write_calendar(&calendar),
-                value: calendar,
-            }),
-            market: Arc::new(v1::Market {
-                current: Some(default_market_parameters()),
-                ..Default::default()
-            }),
-            latest_session: None,
-            missed_session: None,
-            assets: Arc::default(),
-            contracts: Arc::default(),
-            series: Arc::default(),
-            rates: RatesState::default(),
-        }
-    }
+    series: Shared<Code>,
 }
 
 impl State {
@@ -97,6 +76,7 @@ impl State {
             )
             .into());
         }
+        Rules::numbered(record.rules_version)?;
         self.advance(required(record.time, read_time).map_err(|fault| fault.under("time"))?);
         self.apply_events(&record.events)
     }
@@ -128,20 +108,17 @@ impl State {
 
     fn apply_to_market(&mut self, body: &Body) -> Result<(), Faults> {
         match body {
-            Body::Calendar(message) => {
-                self.calendar = Arc::new(Document {
-                    value: read_calendar(message)?,
-                    message: message.clone(),
-                })
-            }
-            Body::Market(market) => self.market = Arc::new(market.clone()),
             Body::Session(report) => {
-                (self.latest_session, self.missed_session) = (Some(Arc::new(report.clone())), None)
+                let standing = report.standing_miss.as_ref();
+                self.market.missed_session = standing.map(Document::read).transpose()?;
             }
-            Body::MissedSession(missed) => self.missed_session = Some(Arc::new(missed.clone())),
-            other => self.rates.apply(other)?,
+            Body::SessionSamples(samples) if samples.discarded => {
+                let (session, _) = samples.key()?;
+                Arc::make_mut(&mut self.market.samples).retain(|(other, _), _| *other != session);
+            }
+            _ => {}
         }
-        Ok(())
+        self.market.put(body)
     }
 
     fn apply_to_asset(
@@ -151,10 +128,21 @@ impl State {
         next: Option<&Body>,
     ) -> Result<(), Faults> {
         let before = self.assets.get(code).cloned();
+        if let (Some(asset), Body::Delisting(_)) = (&before, body) {
+            reindex(
+                &mut self.contracts,
+                asset.code(),
+                asset.contract_codes(),
+                std::iter::empty(),
+            );
+            self.listing_version += 1;
+            self.assets.remove_mut(code);
+            return Ok(());
+        }
         let after = match (&before, body, next) {
             (Some(asset), _, _) => asset.after(body)?,
-            (None, Body::Definition(definition), Some(Body::Bounds(bounds))) => {
-                AssetState::open(definition, bounds)?
+            (None, Body::Definition(_), Some(bounds @ Body::Bounds(_))) => {
+                AssetState::open(body, bounds)?
             }
             (None, _, _) => {
                 return Err(
@@ -189,7 +177,8 @@ impl State {
             }
             _ => {}
         }
-        Arc::make_mut(&mut self.assets).insert(after.code().clone(), Arc::new(after));
+        self.assets
+            .insert_mut(after.code().clone(), Arc::new(after));
         Ok(())
     }
 
@@ -203,18 +192,8 @@ impl State {
 
     /// The documents of the whole market. Defaults that were never set are not among them.
     pub(crate) fn market_snapshot(&self) -> Vec<Event> {
-        let bodies = [
-            (self.calendar.message.change_sequence > 0)
-                .then(|| Body::Calendar(self.calendar.message.clone())),
-            (self.market.change_sequence > 0)
-                .then(|| Body::Market(v1::Market::clone(&self.market))),
-            self.latest_session().cloned().map(Body::Session),
-            self.missed_session().cloned().map(Body::MissedSession),
-        ];
-        bodies
-            .into_iter()
-            .flatten()
-            .chain(self.rates.snapshot())
+        self.market
+            .bodies()
             .map(|body| Event {
                 asset: String::new(),
                 body: Some(body),
@@ -245,27 +224,52 @@ impl State {
     }
 
     pub(crate) fn calendar(&self) -> &Calendar {
-        &self.calendar.value
+        &self.market.calendar.value.value
+    }
+
+    /// When the calendar was last set.
+    pub(crate) fn calendar_change_time(&self) -> Option<Timestamp> {
+        self.market.calendar.value.time
     }
 
     pub(crate) fn published_calendar(&self) -> &v1::Calendar {
-        &self.calendar.message
+        &self.market.calendar.message
     }
 
     pub(crate) fn market(&self) -> &v1::Market {
-        &self.market
+        &self.market.parameters.message
     }
 
     pub(crate) fn latest_session(&self) -> Option<&v1::SessionReport> {
-        self.latest_session.as_deref()
+        Some(&self.market.latest_session.as_ref()?.message)
     }
 
     pub(crate) fn missed_session(&self) -> Option<&v1::MissedSession> {
-        self.missed_session.as_deref()
+        Some(&self.market.missed_session.as_ref()?.message)
     }
 
-    pub(crate) fn rates(&self) -> &RatesState {
-        &self.rates
+    /// The open proposals of an asset, or if `asset` is empty the commands that strict mode holds.
+    pub(crate) fn proposals_of(&self, asset: &str) -> impl Iterator<Item = &v1::Proposal> {
+        let held = asset
+            .is_empty()
+            .then(|| self.market.held_commands.values().map(|open| &open.message));
+        let own = self.find_asset(asset).map(|asset| asset.proposals());
+        held.into_iter().flatten().chain(own.into_iter().flatten())
+    }
+
+    /// Each open proposal that has a time: at which it applies if it is announced, or else lapses.
+    pub(crate) fn proposal_deadlines(&self) -> impl Iterator<Item = (Timestamp, &v1::Proposal)> {
+        let held = self.market.held_commands.values().map(|open| &**open);
+        let all = held.chain(self.assets().flat_map(|asset| asset.proposal_documents()));
+        all.filter_map(|open| Some((open.value?, &open.message)))
+    }
+
+    /// The standing concerns of an asset, or of the market if `asset` is empty.
+    pub(crate) fn concerns(&self, asset: &str) -> Option<&v1::StandingConcerns> {
+        match asset {
+            "" => Some(&self.market.concerns.as_ref()?.message),
+            code => self.find_asset(code)?.concerns(),
+        }
     }
 
     /// The assets in order of code. One that has not changed between two states is the same `Arc` in both.
@@ -287,7 +291,7 @@ impl State {
     /// The asset that a request's `field` names.
     pub(crate) fn asset(&self, field: &str, code: &str) -> Result<&Arc<AssetState>, Fault> {
         self.find_asset(code)
-            .ok_or_else(|| unknown(field, code, "base asset", self.assets.keys()))
+            .ok_or_else(|| unknown(field, code, "base asset", &self.assets))
     }
 
     pub(crate) fn find_contract(&self, code: &str) -> Option<&Arc<AssetState>> {
@@ -301,7 +305,7 @@ impl State {
         code: &str,
     ) -> Result<&Arc<AssetState>, Fault> {
         self.find_contract(code)
-            .ok_or_else(|| unknown(field, code, "contract", self.contracts.keys()))
+            .ok_or_else(|| unknown(field, code, "contract", &self.contracts))
     }
 
     pub(crate) fn find_series(&self, code: &str) -> Option<&Arc<AssetState>> {
@@ -315,12 +319,12 @@ impl State {
         code: &str,
     ) -> Result<&Arc<AssetState>, Fault> {
         self.find_series(code)
-            .ok_or_else(|| unknown(field, code, "option series", self.series.keys()))
+            .ok_or_else(|| unknown(field, code, "option series", &self.series))
     }
 
     /// What the schedule, or the orchestrator, says that an asset is doing. A halt comes on top of this.
     pub(crate) fn phase(&self, asset: &AssetState, now: Timestamp) -> Phase {
-        if now < asset.trading_start() {
+        if Some(now) < asset.trading_start() {
             Phase::Clearing
         } else {
             self.calendar().phase_at(now).phase
@@ -329,29 +333,35 @@ impl State {
 }
 
 fn reindex<'a>(
-    index: &mut Arc<BTreeMap<Code, Code>>,
+    index: &mut Shared<Code>,
     asset: &Code,
     old: impl Iterator<Item = &'a Code>,
     new: impl Iterator<Item = &'a Code>,
 ) {
-    let index = Arc::make_mut(index);
     for code in old {
-        index.remove(code);
+        index.remove_mut(code);
     }
-    index.extend(new.map(|code| (code.clone(), asset.clone())));
+    for code in new {
+        index.insert_mut(code.clone(), asset.clone());
+    }
 }
 
 /// A fault for a code that nothing has.
-fn unknown<'a>(
-    field: &str,
-    code: &str,
-    what: &str,
-    known: impl Iterator<Item = &'a Code>,
-) -> Fault {
+fn unknown<V>(field: &str, code: &str, what: &str, known: &Shared<V>) -> Fault {
     if code.is_empty() {
         return Fault::missing(field);
     }
-    let hint = Code::closest(code, known).map(|closest| format!("; did you mean {closest}?"));
+    let upper = code
+        .get(..MAX_CODE_CHARS)
+        .unwrap_or(code)
+        .to_ascii_uppercase();
+    let before = known
+        .range::<str, _>((Bound::Unbounded, Bound::Excluded(&*upper)))
+        .rev();
+    let after = known.range::<str, _>((Bound::Included(&*upper), Bound::Unbounded));
+    let near = before.take(HINT_REACH).chain(after.take(HINT_REACH));
+    let hint = Code::closest(code, near.map(|(code, _)| code))
+        .map(|closest| format!("; did you mean {closest}?"));
     Fault::not_found(
         field,
         code,

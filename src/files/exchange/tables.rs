@@ -1,19 +1,19 @@
-//! The rows of the exchange's four tables, by asset.
+//! The rows of the exchange's tables of parameters, by asset.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::PathBuf;
 
 use jiff::civil::Date;
 use rust_decimal::Decimal;
 
-use crate::files::market::fields::{CURVES, Field};
+use crate::files::market::fields::{CURVES, Field, unmodelled_session};
 use crate::files::market::text::Spellings;
 use crate::files::table::{Hints, Names, Row, Table};
-use crate::market::{Code, Expiry, Fault, Faults};
+use crate::market::{Code, Fault, Faults};
 use crate::proto::v1;
-use crate::wire::{parse, write_date};
+use crate::wire::parse;
 
-const ASSET: Names = &["assetcode", "asset"];
+pub(super) const ASSET: Names = &["assetcode", "asset"];
 
 /// The exchange's columns of static parameters, each with our name for it.
 const STATIC_FIELDS: &[(Names, &str)] = &[
@@ -30,6 +30,14 @@ const STATIC_FIELDS: &[(Names, &str)] = &[
     (&["csmonnum"], "spread_monitored_num"),
     (&["futshift"], "futures_shift_share"),
     (&["csshift"], "spread_shift_share"),
+    (&["somc"], "short_option_minimum"),
+    (&["windowsize"], "window"),
+    (&["minprice"], "min_price"),
+];
+
+const STATIC_SWITCHES: [(Names, &str); 2] = [
+    (&["negativeprices"], "negative_prices"),
+    (&["allfirstpriority"], "all_first_priority"),
 ];
 
 /// The same for margin rates, whose notices repeat some static parameters.
@@ -51,6 +59,8 @@ const MARGIN_FIELDS: &[(Names, &str)] = &[
 pub(super) struct Rows<T> {
     pub file: String,
     pub unused_columns: Vec<String>,
+    /// What the reader chose or passed over.
+    pub notes: Vec<String>,
     /// Each asset's rows with their lines. Where the table is dated, only the asset's latest.
     pub assets: BTreeMap<String, Vec<(u32, T)>>,
 }
@@ -73,13 +83,6 @@ pub(super) struct StaticRow {
 }
 
 #[derive(Debug)]
-pub(super) struct ContractRow {
-    pub contract: v1::Contract,
-    pub expiry: Expiry,
-    pub lot_volume: Option<Decimal>,
-}
-
-#[derive(Debug)]
 pub(super) struct KeyTermRow {
     pub days: u32,
     /// In the order of [`CURVES`].
@@ -87,7 +90,7 @@ pub(super) struct KeyTermRow {
 }
 
 /// Sorts the rows of a table whose other columns have been asked for. Two rows may not share a `key`.
-fn by_asset<T, K: PartialEq>(
+pub(super) fn by_asset<T, K: PartialEq>(
     table: &mut Table,
     date_names: Names,
     mut read: impl FnMut(&mut Row) -> Option<T>,
@@ -120,6 +123,7 @@ fn by_asset<T, K: PartialEq>(
     })?;
     Ok(Rows {
         file: table.name().to_owned(),
+        notes: Vec::from_iter(unmodelled_columns(table)),
         unused_columns: table
             .unused_columns()
             .into_iter()
@@ -129,6 +133,38 @@ fn by_asset<T, K: PartialEq>(
             .into_iter()
             .filter_map(|(code, mut days)| Some((code, days.pop_last()?.1)))
             .collect(),
+    })
+}
+
+/// Says which of the unread columns belong to a trading session that has no parameters of its own here.
+fn unmodelled_columns(table: &Table) -> Option<String> {
+    let mut by_session = BTreeMap::<_, Vec<_>>::new();
+    for title in table.unused_columns() {
+        if let Some(session) = unmodelled_session(title) {
+            by_session.entry(session).or_default().push(title);
+        }
+    }
+    let said: Vec<_> = by_session
+        .into_iter()
+        .map(|(session, titles)| {
+            format!(
+                "{session} parameters are not modelled ({})",
+                titles.join(", ")
+            )
+        })
+        .collect();
+    (!said.is_empty()).then(|| format!("{}; an asset has one set for all hours", said.join("; ")))
+}
+
+/// Opens a table of parameters. One that lacks the day's for having another session's is refused as such.
+fn open_parameters(pages: &[PathBuf], hints: &Hints, required: &[Names]) -> Result<Table, Faults> {
+    Table::open_pages(pages, hints, required).map_err(|faults| {
+        let other = Table::open_pages(pages, hints, &[ASSET]).ok();
+        let refusal = other.and_then(|table| {
+            let rule = format!("has nothing to import: {}", unmodelled_columns(&table)?);
+            Some(Fault::invalid(table.name(), "", rule).into())
+        });
+        refusal.unwrap_or(faults)
     })
 }
 
@@ -169,8 +205,11 @@ fn values_reader(
     }
 }
 
-pub(super) fn static_parameters(path: &Path, hints: &Hints) -> Result<Rows<StaticRow>, Faults> {
-    let mut table = Table::open(path, hints, &[ASSET, &["futmontime"], &["futshift"]])?;
+pub(super) fn static_parameters(
+    pages: &[PathBuf],
+    hints: &Hints,
+) -> Result<Rows<StaticRow>, Faults> {
+    let mut table = open_parameters(pages, hints, &[ASSET, &["futmontime"], &["futshift"]])?;
     let values = values_reader(&mut table, STATIC_FIELDS);
     let (day, evening) = (
         table.column::<u32>(&["mdtimeicl"]),
@@ -184,8 +223,25 @@ pub(super) fn static_parameters(path: &Path, hints: &Hints) -> Result<Rows<Stati
         table.column::<&str>(&["code_mcs"]),
         table.column::<u32>(&["volatnum"]),
     );
+    let switches =
+        STATIC_SWITCHES.map(|(names, field)| (field, names[0], table.column::<bool>(names)));
+    let radius = table.column::<Decimal>(&["radius"]);
     let read = |row: &mut Row| {
         let mut values = values(row);
+        for (field, title, column) in switches {
+            values.extend(
+                row.optional(column)
+                    .map(|is_on| value(field, title, is_on.to_string())),
+            );
+        }
+        values.extend(row.optional(radius).map(|percent| {
+            let fraction = percent / Decimal::ONE_HUNDRED;
+            value(
+                "currency_add_on",
+                "radius",
+                fraction.normalize().to_string(),
+            )
+        }));
         let seconds = |minutes: u32| u64::from(minutes) * 60;
         values.extend(row.optional(evening).map(|lead| {
             value(
@@ -222,8 +278,8 @@ pub(super) fn static_parameters(path: &Path, hints: &Hints) -> Result<Rows<Stati
     by_asset(&mut table, &["tradedate"], read, |_| ())
 }
 
-pub(super) fn margin_rates(path: &Path, hints: &Hints) -> Result<Rows<Vec<Value>>, Faults> {
-    let mut table = Table::open(path, hints, &[ASSET, &["mr1"], &["mr2"], &["mr3"]])?;
+pub(super) fn margin_rates(pages: &[PathBuf], hints: &Hints) -> Result<Rows<Vec<Value>>, Faults> {
+    let mut table = open_parameters(pages, hints, &[ASSET, &["mr1"], &["mr2"], &["mr3"]])?;
     let values = values_reader(&mut table, MARGIN_FIELDS);
     by_asset(
         &mut table,
@@ -233,9 +289,9 @@ pub(super) fn margin_rates(path: &Path, hints: &Hints) -> Result<Rows<Vec<Value>
     )
 }
 
-pub(super) fn key_terms(path: &Path, hints: &Hints) -> Result<Rows<KeyTermRow>, Faults> {
-    const DAYS: Names = &["t_days", "days"];
-    let mut table = Table::open(path, hints, &[ASSET, DAYS])?;
+pub(super) fn key_terms(pages: &[PathBuf], hints: &Hints) -> Result<Rows<KeyTermRow>, Faults> {
+    const DAYS: Names = &["t_days", "days", "t"];
+    let mut table = open_parameters(pages, hints, &[ASSET, DAYS])?;
     let days = table.column::<u32>(DAYS);
     let columns = CURVES
         .each_ref()
@@ -254,61 +310,4 @@ pub(super) fn key_terms(path: &Path, hints: &Hints) -> Result<Rows<KeyTermRow>, 
         .values_mut()
         .for_each(|terms| terms.sort_by_key(|(_, term)| term.days));
     Ok(rows)
-}
-
-pub(super) fn contracts(path: &Path, hints: &Hints) -> Result<Rows<ContractRow>, Faults> {
-    const PRICE: Names = &["settleprice", "prevsettleprice"];
-    let mut table = Table::open(
-        path,
-        hints,
-        &[
-            ASSET,
-            &["secid"],
-            &["lasttradedate"],
-            &["minstep"],
-            &["stepprice"],
-            PRICE,
-        ],
-    )?;
-    let (code, last_day) = (
-        table.column::<&str>(&["secid"]),
-        table.column::<Date>(&["lasttradedate"]),
-    );
-    let (min_step, step_price) = (
-        table.column::<Decimal>(&["minstep"]),
-        table.column::<Decimal>(&["stepprice"]),
-    );
-    let (price, lot_volume) = (
-        table.column::<Decimal>(PRICE),
-        table.column::<Decimal>(&["lotvolume"]),
-    );
-    let read = |row: &mut Row| {
-        let (code, last_day, lot_volume) = (
-            row.required(code),
-            row.required(last_day),
-            row.optional(lot_volume),
-        );
-        let exact = |number: Decimal| number.normalize().to_string();
-        let (min_step, step_price, price) = (
-            row.required(min_step),
-            row.required(step_price),
-            row.optional(price),
-        );
-        let contract = v1::Contract {
-            code: code?.to_owned(),
-            last_trading_day: Some(write_date(last_day?)),
-            perpetual: false,
-            min_step: exact(min_step?),
-            step_price: exact(step_price?),
-            starting_price: price.map(exact),
-        };
-        Some(ContractRow {
-            contract,
-            expiry: Expiry::from_last_trading_day(last_day?),
-            lot_volume,
-        })
-    };
-    by_asset(&mut table, &["tradedate"], read, |row| {
-        row.contract.code.clone()
-    })
 }

@@ -122,7 +122,7 @@ fn one_for_each_cell(faults: Faults) -> Faults {
 
 /// A date, a number of days from today, or no date at all.
 #[derive(Debug, Clone, Copy)]
-enum Day {
+pub(super) enum Day {
     On(Date),
     FromToday(i16),
     Perpetual,
@@ -147,7 +147,7 @@ impl FromCell for Day {
 }
 
 impl Day {
-    fn date(self, today: Date) -> Option<proto::Date> {
+    pub(super) fn date(self, today: Date) -> Option<proto::Date> {
         match self {
             Self::On(date) => Some(write_date(date)),
             Self::FromToday(days) => Some(write_date(today.saturating_add(days.days()))),
@@ -216,8 +216,10 @@ impl Reader<'_, '_> {
             table.column::<Decimal>(&["step_price"]),
         );
         let starting_price = table.column::<Decimal>(&["starting_price"]);
+        let delivery_day = table.column::<Day>(&["delivery_day"]);
         let today = self.today;
         let read = |row: &mut Row| {
+            let delivery_day = row.optional(delivery_day).and_then(|day| day.date(today));
             let (code, last_day) = (row.required(code), row.required(last_day));
             let (min_step, step_price) = (row.required(min_step), row.required(step_price));
             let starting_price = row.optional(starting_price).map(exact);
@@ -228,6 +230,7 @@ impl Reader<'_, '_> {
                 min_step: exact(min_step?),
                 step_price: exact(step_price?),
                 starting_price,
+                delivery_day,
             })
         };
         let entries = self.entries(&mut table, read, |_| ())?;

@@ -9,6 +9,7 @@ use super::text::Spellings;
 use crate::files::table::Table;
 use crate::market::{Fault, Faults};
 use crate::proto::{self, v1};
+use crate::wire::calendar::read_hours;
 use crate::wire::{write_date, write_time_of_day};
 
 /// One of the calendar's lists of days.
@@ -66,6 +67,14 @@ fn read_settings(
     let runs_sessions = table.column::<bool>(&["runs_sessions"]);
     let curves = table.column::<u32>(&["volatility_curve_count"]);
     let periods = table.column::<u32>(&["expiry_scenario_periods"]);
+    let (fixing, closing_session) = (
+        table.column::<Time>(&["fixing_time"]),
+        table.column::<&str>(&["closing_session"]),
+    );
+    let (weekend_open, weekend_close) = (
+        table.column::<Time>(&["weekend_open_time"]),
+        table.column::<Time>(&["weekend_close_time"]),
+    );
     folder.warn_of_unused_columns(table);
     let rows = table.rows(|row| {
         let schedule = v1::Schedule {
@@ -78,6 +87,10 @@ fn read_settings(
             time_zone: row.optional(zone).map(str::to_owned),
             trades_on_weekends: row.optional(weekends).unwrap_or_default(),
             schedule: Some(schedule).filter(|schedule| *schedule != v1::Schedule::default()),
+            fixing_time: row.optional(fixing).map(write_time_of_day),
+            closing_session: row.optional(closing_session).map(str::to_owned),
+            weekend_open_time: row.optional(weekend_open).map(write_time_of_day),
+            weekend_close_time: row.optional(weekend_close).map(write_time_of_day),
             ..Default::default()
         };
         let parameters = v1::MarketParameters {
@@ -108,7 +121,11 @@ fn read_sessions(folder: &mut Folder, calendar: &mut v1::Calendar) -> Result<(),
         let (name, start, end) = (row.required(name), row.required(start), row.required(end));
         Some((start?, end?, name?, row.line()))
     })?;
-    rows.sort();
+    let hours = calendar
+        .schedule
+        .as_ref()
+        .and_then(|schedule| read_hours("", schedule.open_time, schedule.close_time).ok());
+    rows.sort_by_key(|&row| (hours.map(|hours| hours.place(row.0)), row));
     for (index, (start, end, name, line)) in rows.into_iter().enumerate() {
         folder.places.row(
             "",

@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use super::calendar::DAY_KINDS;
-use super::fields::{CURVES, FIELDS, Field};
+use super::fields::{CURVES, FIELDS, Field, unmodelled_session};
 use super::text::{self, Rule, Text, word};
 use crate::files::table::parse_date;
 use crate::market::{Code, Fault};
@@ -96,6 +96,11 @@ impl Facts {
                 "last_trading_day",
                 text::last_trading_day(contract),
             );
+            facts.add(
+                &contract.code,
+                "delivery_day",
+                text::date(contract.delivery_day),
+            );
             facts.add(&contract.code, "min_step", &contract.min_step);
             facts.add(&contract.code, "step_price", &contract.step_price);
             facts.add(
@@ -164,7 +169,7 @@ impl Facts {
 pub(super) fn settings(
     calendar: Option<&v1::Calendar>,
     parameters: Option<&v1::MarketParameters>,
-) -> [(&'static str, String); 7] {
+) -> [(&'static str, String); 11] {
     let schedule = calendar.and_then(|calendar| calendar.schedule.as_ref());
     [
         (
@@ -201,6 +206,22 @@ pub(super) fn settings(
                 .and_then(|all| all.expiry_scenario_periods)
                 .write(),
         ),
+        (
+            "fixing_time",
+            calendar.and_then(|all| all.fixing_time).write(),
+        ),
+        (
+            "closing_session",
+            calendar.and_then(|all| all.closing_session.clone()).write(),
+        ),
+        (
+            "weekend_open_time",
+            calendar.and_then(|all| all.weekend_open_time).write(),
+        ),
+        (
+            "weekend_close_time",
+            calendar.and_then(|all| all.weekend_close_time).write(),
+        ),
     ]
 }
 
@@ -227,6 +248,35 @@ pub(crate) fn assign(
     outcome.map_err(|rule| Fault::invalid(name.escape_debug().to_string(), value, rule))
 }
 
+/// Like [`assign`], for what may change in a listed contract.
+pub(crate) fn assign_contract(
+    contracts: &mut [v1::Contract],
+    code: &str,
+    name: &str,
+    value: &str,
+) -> Result<String, Fault> {
+    let contract = contracts.iter_mut().find(|contract| contract.code == code);
+    let contract =
+        contract.ok_or_else(|| Fault::invalid(code, "", "is not an asset or a contract"))?;
+    let refuse = |rule: String| Fault::invalid(name.escape_debug().to_string(), value, rule);
+    match name {
+        "step_price" => {
+            contract.step_price = Text::read(value).map_err(|rule| refuse(rule.to_string()))?
+        }
+        "last_trading_day" => {
+            let day = parse_date(value).map_err(|rule| refuse(rule.to_string()))?;
+            (contract.last_trading_day, contract.perpetual) = (Some(write_date(day)), false);
+        }
+        _ => {
+            return Err(refuse(
+                "a contract takes step_price and last_trading_day; for a parameter, name its asset"
+                    .to_owned(),
+            ));
+        }
+    }
+    Ok(name.to_owned())
+}
+
 fn unknown_parameter(name: &str, list: &str) -> Fault {
     let names = FIELDS
         .iter()
@@ -236,9 +286,10 @@ fn unknown_parameter(name: &str, list: &str) -> Fault {
         .chain(["dividend", "calendar_spread"])
         .flat_map(str::parse)
         .collect();
-    let hint = match Code::closest(list, names.iter()) {
-        Some(closest) => format!("did you mean {closest}?"),
-        None => "`clearing parameters show ASSET` names them".to_owned(),
+    let hint = match (unmodelled_session(name), Code::closest(list, names.iter())) {
+        (Some(session), _) => format!("{session} parameters are not modelled"),
+        (None, Some(closest)) => format!("did you mean {closest}?"),
+        (None, None) => "`clearing parameters show ASSET` names them".to_owned(),
     };
     Fault::not_found(
         "parameter",

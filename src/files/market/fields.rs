@@ -2,11 +2,14 @@
 
 use std::fmt;
 
+use jiff::civil::Time;
 use rust_decimal::Decimal;
 
-use super::text::{Notation, Rule, Text, read_word, word};
+use super::text::{Notation, Rule, Text, Words};
 use crate::files::table::{Column, Names, Row, Table};
-use crate::proto::v1::{AssetParameters, SampleSource, TermRate};
+use crate::market::Code;
+use crate::proto::v1::{self, AssetParameters, TermRate};
+use crate::wire::parameter_table;
 
 /// A parameter with one value.
 pub(crate) struct Field {
@@ -25,29 +28,44 @@ const fn notation_of<T: Text>(_: fn(AssetParameters) -> T) -> Notation {
 }
 
 macro_rules! field {
+    ($name:literal, $($path:ident).+ as $words:ty) => {
+        field!($name, $($path).+, Notation::Words, Words::<$words>::spell, Words::<$words>::take)
+    };
     ($name:literal, $field:ident) => {
+        field!($name, $field, notation_of(|all| all.$field), Text::write, Text::read)
+    };
+    ($name:literal, $group:ident.$field:ident $(, grouped)?) => {
+        field!(
+            $name,
+            $group.$field,
+            notation_of(|all| all.$group.unwrap_or_default().$field),
+            Text::write,
+            Text::read
+        )
+    };
+    ($name:literal, $field:ident, $notation:expr, $write:expr, $read:expr) => {
         Field {
             name: $name,
             path: stringify!($field),
-            notation: notation_of(|all| all.$field),
-            get: |all| all.$field.write(),
-            set: |all, text| Text::read(text).map(|value| all.$field = value),
+            notation: $notation,
+            get: |all| $write(&all.$field),
+            set: |all, text| $read(text).map(|value| all.$field = value),
         }
     };
-    ($name:literal, $group:ident.$field:ident) => {
+    ($name:literal, $group:ident.$field:ident, $notation:expr, $write:expr, $read:expr) => {
         Field {
             name: $name,
             path: concat!(stringify!($group), ".", stringify!($field)),
-            notation: notation_of(|all| all.$group.unwrap_or_default().$field),
+            notation: $notation,
             get: |all| {
                 all.$group
                     .as_ref()
-                    .map(|group| group.$field.write())
+                    .map(|group| $write(&group.$field))
                     .unwrap_or_default()
             },
             set: |all, text| {
                 if !text.is_empty() || all.$group.is_some() {
-                    all.$group.get_or_insert_default().$field = Text::read(text)?;
+                    all.$group.get_or_insert_default().$field = $read(text)?;
                 }
                 Ok(())
             },
@@ -55,76 +73,7 @@ macro_rules! field {
     };
 }
 
-pub(crate) const FIELDS: &[Field] = &[
-    field!("margin_rate1", margin_rates.level1),
-    field!("margin_rate2", margin_rates.level2),
-    field!("margin_rate3", margin_rates.level3),
-    field!("spot_feed", spot_feed),
-    field!("spot_scale", spot_scale),
-    field!("liquidity_spread", liquidity_spread),
-    field!("corridor_shares", corridor_shares),
-    field!("halt_seconds", halt_duration),
-    field!("sampling_lead_seconds", sampling.lead),
-    field!("sampling_session_leads", sampling.session_leads),
-    field!("sampling_interval_seconds", sampling.interval),
-    field!("sampling_count", sampling.count),
-    Field {
-        name: "sampling_sources",
-        path: "sampling.sources",
-        notation: Notation::Words,
-        get: |all| {
-            let sources = all.sampling.iter().flat_map(|sampling| sampling.sources());
-            sources.map(word).collect::<Vec<_>>().join(" ")
-        },
-        set: |all, text| {
-            let read = |text| read_word::<SampleSource>(text).map(i32::from);
-            all.sampling.get_or_insert_default().sources = text
-                .split_whitespace()
-                .map(read)
-                .collect::<Result<_, _>>()?;
-            Ok(())
-        },
-    },
-    field!(
-        "futures_monitoring_seconds",
-        futures_shifts.monitoring_duration
-    ),
-    field!("futures_monitoring_share", futures_shifts.monitoring_share),
-    field!("futures_monitored_num", futures_shifts.monitored_num),
-    field!("futures_shift_share", futures_shifts.shift_share),
-    field!("futures_max_shifts", futures_shifts.max_shifts),
-    field!(
-        "spread_monitoring_seconds",
-        spread_shifts.monitoring_duration
-    ),
-    field!("spread_monitoring_share", spread_shifts.monitoring_share),
-    field!("spread_monitored_num", spread_shifts.monitored_num),
-    field!("spread_shift_share", spread_shifts.shift_share),
-    field!("spread_max_shifts", spread_shifts.max_shifts),
-    field!("notional", rate_margin.notional),
-    field!("decay_exponent", rate_margin.decay_exponent),
-    field!("min_days", rate_margin.min_days),
-    field!("max_days", rate_margin.max_days),
-    field!("concentration_limit1", margin.concentration_limit1),
-    field!("concentration_limit2", margin.concentration_limit2),
-    field!("currency_add_on", margin.currency_add_on),
-    Field {
-        name: "inter_month_spread",
-        path: "margin.inter_month_spread",
-        notation: Notation::Words,
-        get: |all| {
-            all.margin
-                .as_ref()
-                .map(|margin| margin.inter_month_spread.join(" "))
-                .unwrap_or_default()
-        },
-        set: |all, text| {
-            all.margin.get_or_insert_default().inter_month_spread =
-                text.split_whitespace().map(str::to_owned).collect();
-            Ok(())
-        },
-    },
-];
+pub(crate) const FIELDS: &[Field] = &parameter_table!(field);
 
 impl Field {
     pub fn named(name: &str) -> Option<&'static Self> {
@@ -136,6 +85,7 @@ impl Field {
         let typed = match self.notation {
             Notation::Number => Typed::Number(table.column(names)),
             Notation::Flag => Typed::Flag(table.column(names)),
+            Notation::Time => Typed::Time(table.column(names)),
             Notation::Words => Typed::Words,
         };
         FieldColumn {
@@ -162,6 +112,7 @@ pub(crate) struct FieldColumn<'n> {
 enum Typed<'n> {
     Number(Column<'n, Decimal>),
     Flag(Column<'n, bool>),
+    Time(Column<'n, Time>),
     Words,
 }
 
@@ -173,6 +124,7 @@ impl FieldColumn<'_> {
                 .optional(column)
                 .map(|number| number.normalize().to_string()),
             Typed::Flag(column) => row.optional(column).map(|flag| flag.to_string()),
+            Typed::Time(column) => row.optional(column).map(|time| time.to_string()),
             Typed::Words => row.optional(self.raw).map(str::to_owned),
         }
     }
@@ -232,4 +184,18 @@ impl Curve {
     pub fn name(&self) -> &'static str {
         self.names[0]
     }
+}
+
+/// The trading session that one of the exchange's parameters is for, if it is not the main one.
+pub(crate) fn unmodelled_session(name: &str) -> Option<&'static str> {
+    const MARKS: [(&str, &[&str]); 3] = [
+        ("evening", &["evg", "evening"]),
+        ("morning", &["mrng", "morn"]),
+        ("weekend", &["offday", "weekend"]),
+    ];
+    let name = name.to_lowercase();
+    let found = MARKS
+        .iter()
+        .find(|(_, marks)| marks.iter().any(|mark| name.contains(mark)));
+    found.map(|&(session, _)| session)
 }

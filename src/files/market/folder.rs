@@ -4,12 +4,16 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use super::series::SeriesRow;
 use super::{Market, Places, Reading};
 use crate::files::table::{Hints, Names, Table};
 use crate::market::{Fault, Faults};
 
 const EXTENSIONS: [&str; 4] = ["csv", "tsv", "txt", "xlsx"];
-const TABLES: [&str; 9] = [
+/// A table that is there only in one of these forms is opened too, to be read or refused by its
+/// format: passing over it would drop its rows in silence.
+const OTHER_EXTENSIONS: [&str; 8] = ["json", "xls", "xlsb", "xlsm", "ods", "xml", "htm", "html"];
+const TABLES: [&str; 10] = [
     "assets",
     "contracts",
     "key_terms",
@@ -19,6 +23,7 @@ const TABLES: [&str; 9] = [
     "schedule",
     "calendar",
     "groups",
+    "series",
 ];
 
 pub(super) struct Folder<'a> {
@@ -40,6 +45,7 @@ impl<'a> Folder<'a> {
         entries.sort();
 
         let (mut files, mut warnings) = (BTreeMap::new(), Vec::new());
+        let mut others = BTreeMap::new();
         for entry in entries {
             let file = entry
                 .file_name()
@@ -49,6 +55,9 @@ impl<'a> Folder<'a> {
             let Some((table, extension)) = file.rsplit_once('.') else {
                 continue;
             };
+            if OTHER_EXTENSIONS.contains(&extension) && TABLES.contains(&table) {
+                others.insert(table.to_owned(), entry.clone());
+            }
             // Editors keep their lock files beside the file that is open.
             if !EXTENSIONS.contains(&extension) || file.starts_with(['.', '~']) {
                 continue;
@@ -72,6 +81,9 @@ impl<'a> Folder<'a> {
                     ),
                 ));
             }
+        }
+        for (table, entry) in others {
+            files.entry(table).or_insert(entry);
         }
         if files.is_empty() {
             return Err(Fault::invalid(
@@ -119,9 +131,10 @@ impl<'a> Folder<'a> {
         }
     }
 
-    pub fn finish(self, market: Market) -> Reading {
+    pub fn finish(self, market: Market, series: Vec<SeriesRow>) -> Reading {
         Reading {
             market,
+            series,
             places: self.places,
             warnings: self.warnings,
         }

@@ -10,6 +10,7 @@ pub(crate) mod fields;
 mod folder;
 mod places;
 pub(crate) mod samples;
+pub(crate) mod series;
 pub(crate) mod text;
 mod write;
 
@@ -20,7 +21,7 @@ use jiff::civil::Date;
 use super::table::Hints;
 use crate::market::{Contract, Faults};
 use crate::proto::v1;
-use crate::wire::asset::{read_definition, write_definition};
+use crate::wire::asset::{read_definition, read_stored_definition, write_definition};
 use crate::wire::calendar::{read_calendar, write_calendar};
 use crate::wire::market::read_market_parameters;
 use folder::Folder;
@@ -77,7 +78,7 @@ impl Market {
     fn contracts_of(&self, code: &str) -> Vec<Contract> {
         let asset = self
             .asset(code)
-            .and_then(|asset| read_definition(asset, &[]).ok());
+            .and_then(|asset| read_stored_definition(asset).ok());
         asset
             .map(|asset| asset.contracts().to_vec())
             .unwrap_or_default()
@@ -88,6 +89,7 @@ impl Market {
 #[derive(Debug)]
 pub(crate) struct Reading {
     pub market: Market,
+    pub series: Vec<series::SeriesRow>,
     pub places: Places,
     /// What was passed over, and might be a slip.
     pub warnings: Vec<String>,
@@ -99,11 +101,15 @@ pub(crate) fn read_folder(path: &Path, hints: &Hints, today: Date) -> Result<Rea
     let mut faults = Faults::default();
     let assets = faults.keep(assets::read(&mut folder, today));
     let whole = faults.keep(calendar::read(&mut folder));
-    let (assets, whole) = faults.finish(assets.zip(whole))?;
+    let series = faults.keep(series::read(&mut folder, today));
+    let ((assets, whole), series) = faults.finish(assets.zip(whole).zip(series))?;
     let (calendar, parameters) = whole.unzip();
-    Ok(folder.finish(Market {
-        assets,
-        calendar,
-        parameters,
-    }))
+    Ok(folder.finish(
+        Market {
+            assets,
+            calendar,
+            parameters,
+        },
+        series,
+    ))
 }

@@ -8,7 +8,7 @@ use prost_types::Duration;
 
 use crate::market::{Code, Fault};
 use crate::proto::{self, v1};
-use crate::wire::{read_date, read_time_of_day};
+use crate::wire::{read_date, read_time_of_day, write_time_of_day};
 
 /// A broken rule, worded to follow the value.
 pub(crate) type Rule = String;
@@ -18,6 +18,7 @@ pub(crate) type Rule = String;
 pub(crate) enum Notation {
     Number,
     Flag,
+    Time,
     Words,
 }
 
@@ -114,6 +115,18 @@ impl Text for Duration {
     }
 }
 
+impl Text for proto::TimeOfDay {
+    const NOTATION: Notation = Notation::Time;
+
+    fn write(&self) -> String {
+        time_of_day(Some(*self))
+    }
+
+    fn read(text: &str) -> Result<Self, Rule> {
+        parse(text, "must be a time of day, such as 19:00").map(write_time_of_day)
+    }
+}
+
 /// `day=480`, in seconds.
 impl Text for v1::SessionLead {
     fn write(&self) -> String {
@@ -153,6 +166,46 @@ impl<T: Text> Text for Vec<T> {
 
     fn read(text: &str) -> Result<Self, Rule> {
         text.split_whitespace().map(T::read).collect()
+    }
+}
+
+/// A field whose type does not show that it holds words: values of the enum `W`, or codes.
+pub(crate) trait Words<W>: Sized {
+    fn spell(&self) -> String;
+    fn take(text: &str) -> Result<Self, Rule>;
+}
+
+impl<E: TryFrom<i32> + Into<i32> + Debug> Words<E> for i32 {
+    fn spell(&self) -> String {
+        let given = E::try_from(*self).ok().filter(|_| *self != 0);
+        given.map(word).unwrap_or_default()
+    }
+
+    fn take(text: &str) -> Result<Self, Rule> {
+        match text {
+            "" => Ok(0),
+            _ => read_word::<E>(text).map(Into::into),
+        }
+    }
+}
+
+impl Words<Code> for String {
+    fn spell(&self) -> String {
+        self.clone()
+    }
+
+    fn take(text: &str) -> Result<Self, Rule> {
+        Ok(text.to_owned())
+    }
+}
+
+impl<W, T: Words<W>> Words<W> for Vec<T> {
+    fn spell(&self) -> String {
+        self.iter().map(T::spell).collect::<Vec<_>>().join(" ")
+    }
+
+    fn take(text: &str) -> Result<Self, Rule> {
+        text.split_whitespace().map(T::take).collect()
     }
 }
 

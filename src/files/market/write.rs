@@ -32,6 +32,23 @@ impl Sheet {
             lines: [header].into_iter().chain(rows).collect(),
         }
     }
+
+    /// Drops the columns from `first` on that no row sets, so that a new parameter changes nobody's files until it is used.
+    fn sparing_from(mut self, first: &str) -> Self {
+        let titles = self.lines[0].iter();
+        let spare = titles.take_while(|title| *title != first).count()..self.lines[0].len();
+        for column in spare.rev() {
+            if self.lines[1..]
+                .iter()
+                .all(|row| matches!(&*row[column], "" | "false"))
+            {
+                self.lines
+                    .iter_mut()
+                    .for_each(|row| drop(row.remove(column)));
+            }
+        }
+        self
+    }
 }
 
 /// Every table of the market, the empty ones too, since they show what may be added.
@@ -61,7 +78,8 @@ pub(crate) fn sheets(market: &Market) -> Vec<Sheet> {
         of_assets("assets", &fields, |asset, parameters| {
             let values = FIELDS.iter().map(|field| (field.get)(parameters));
             vec![[word(asset.kind())].into_iter().chain(values).collect()]
-        }),
+        })
+        .sparing_from("lot"),
         of_assets(
             "contracts",
             &[
@@ -70,9 +88,11 @@ pub(crate) fn sheets(market: &Market) -> Vec<Sheet> {
                 "min_step",
                 "step_price",
                 "starting_price",
+                "delivery_day",
             ],
             |asset, _| asset.contracts.iter().map(contract_row).collect(),
-        ),
+        )
+        .sparing_from("delivery_day"),
         of_assets("key_terms", &curves, |_, parameters| {
             key_term_rows(parameters)
         }),
@@ -119,6 +139,7 @@ fn contract_row(contract: &v1::Contract) -> Vec<String> {
         min_step,
         step_price,
         starting_price.write(),
+        text::date(contract.delivery_day),
     ]
 }
 
@@ -173,7 +194,7 @@ fn market_sheets(calendar: &v1::Calendar, parameters: &v1::MarketParameters) -> 
             .map(|asset| vec![group.code.clone(), asset])
     });
     [
-        Sheet::new("market", &names, [values]),
+        Sheet::new("market", &names, [values]).sparing_from("fixing_time"),
         Sheet::new("schedule", &["session", "start_time", "end_time"], sessions),
         Sheet::new("calendar", &["date", "kind"], days.collect::<BTreeSet<_>>()),
         Sheet::new("groups", &["group", "asset"], members),

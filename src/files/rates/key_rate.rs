@@ -6,9 +6,9 @@ use std::path::Path;
 use jiff::civil::Date;
 use rust_decimal::Decimal;
 
-use super::{DATE, Keyed};
+use super::{DATE, Keyed, RateFiles, Usual};
 use crate::files::table::{
-    Cell, FromCell, Hints, Names, Notation, Percent, Refusal, Table, month_number,
+    Cell, FromCell, Names, Notation, Percent, Refusal, Table, month_number, without_year_word,
 };
 use crate::market::Faults;
 use crate::rates::{Month, check_price, check_rate};
@@ -19,8 +19,7 @@ impl FromCell for Month {
     const NOTATION: Notation = Notation::Date;
 
     fn from_cell(cell: Cell) -> Result<Self, Refusal> {
-        let written = cell
-            .text
+        let written = without_year_word(cell.text)
             .split_once(['-', '.', '/', ' '])
             .and_then(|(first, second)| {
                 if let Some(month) = month_number(first) {
@@ -45,80 +44,103 @@ impl FromCell for Month {
     }
 }
 
-/// The bid and the ask of each month that has both.
-pub(crate) fn read_futures(
-    path: &Path,
-    hints: &Hints,
-) -> Result<BTreeMap<Month, (Decimal, Decimal)>, Faults> {
-    const MONTH: Names = &["month", "contract_month", "месяц"];
-    const SIDES: [Names; 2] = [&["bid", "спрос"], &["ask", "offer", "предложение"]];
-    let mut table = Table::open(path, hints, &[MONTH, SIDES[0], SIDES[1]])?;
-    let month = table.column::<Month>(MONTH);
-    let sides = SIDES.map(|names| table.column::<Decimal>(names));
-    let mut quotes = Keyed::new();
-    table.rows(|row| {
-        let [bid, ask] = sides.map(|side| {
-            // The exchange's exports write a side that is missing as zero.
-            let price = row.optional(side).filter(|price| !price.is_zero())?;
-            row.check(side, check_price(price))
-        });
-        let key = row.required(month)?;
-        quotes.insert(row, month, key, bid.zip(ask));
-        Some(())
-    })?;
-    Ok(quotes
-        .into_entries()
-        .filter_map(|(month, quote)| Some((month, quote?)))
-        .collect())
-}
+impl RateFiles<'_> {
+    /// The bid and the ask of each month that has both.
+    pub(crate) fn read_futures(
+        self,
+        pages: &[impl AsRef<Path>],
+    ) -> Result<BTreeMap<Month, (Decimal, Decimal)>, Faults> {
+        const MONTH: Names = &["month", "contract_month", "месяц"];
+        const SIDES: [Names; 2] = [&["bid", "спрос"], &["ask", "offer", "предложение"]];
+        let mut table = Table::open_pages(pages, self.hints, &[MONTH, SIDES[0], SIDES[1]])?;
+        let month = table.column::<Month>(MONTH);
+        let sides = SIDES.map(|names| table.column::<Decimal>(names));
+        self.warn_of(table.unused_warning());
+        let mut quotes = Keyed::new();
+        table.rows(|row| {
+            let [bid, ask] = sides.map(|side| {
+                // The exchange's exports write a side that is missing as zero.
+                let price = row.optional(side).filter(|price| !price.is_zero())?;
+                row.check(side, check_price(price))
+            });
+            let key = row.required(month)?;
+            quotes.insert(row, month, key, bid.zip(ask));
+            Some(())
+        })?;
+        for side in sides {
+            self.review(&table, side, Usual::FUTURES_PRICE);
+        }
+        Ok(quotes
+            .into_entries()
+            .filter_map(|(month, quote)| Some((month, quote?)))
+            .collect())
+    }
 
-/// The dates of the meetings, in order.
-pub(crate) fn read_meetings(path: &Path, hints: &Hints) -> Result<Vec<Date>, Faults> {
-    const MEETING: Names = &["date", "meeting", "дата"];
-    let mut table = Table::open(path, hints, &[MEETING])?;
-    let date = table.column::<Date>(MEETING);
-    Ok(BTreeSet::from_iter(table.rows(|row| row.required(date))?)
-        .into_iter()
-        .collect())
-}
+    /// The dates of the meetings, in order.
+    pub(crate) fn read_meetings(self, pages: &[impl AsRef<Path>]) -> Result<Vec<Date>, Faults> {
+        const MEETING: Names = &["date", "meeting", "meeting_date", "дата", "дата заседания"];
+        let mut table = Table::open_pages(pages, self.hints, &[MEETING])?;
+        let date = table.column::<Date>(MEETING);
+        self.warn_of(table.unused_warning());
 
-pub(crate) fn read_key_rates(
-    path: &Path,
-    hints: &Hints,
-) -> Result<BTreeMap<Date, Decimal>, Faults> {
-    read_history(
-        path,
-        hints,
-        &["key_rate", "rate", "ключевая ставка", "ставка"],
-        false,
-    )
-}
+        Ok(BTreeSet::from_iter(table.rows(|row| row.required(date))?)
+            .into_iter()
+            .collect())
+    }
 
-/// A day with an empty rate had none published, so one file can hold both histories.
-pub(crate) fn read_ruonia(path: &Path, hints: &Hints) -> Result<BTreeMap<Date, Decimal>, Faults> {
-    read_history(path, hints, &["ruonia", "ruo", "rate", "ставка"], true)
-}
+    pub(crate) fn read_key_rates(
+        self,
+        pages: &[impl AsRef<Path>],
+    ) -> Result<BTreeMap<Date, Decimal>, Faults> {
+        self.read_history(
+            pages,
+            &["key_rate", "rate", "ключевая ставка", "ставка"],
+            false,
+        )
+    }
 
-fn read_history(
-    path: &Path,
-    hints: &Hints,
-    names: Names,
-    may_be_empty: bool,
-) -> Result<BTreeMap<Date, Decimal>, Faults> {
-    let mut table = Table::open(path, hints, &[DATE, names])?;
-    let date = table.column::<Date>(DATE);
-    let rate = table.column::<Percent>(names);
-    let mut days = Keyed::new();
-    table.rows(|row| {
-        let day = row.required(date);
-        let value = if may_be_empty {
-            row.optional(rate)
-        } else {
-            row.required(rate)
-        };
-        let value = row.check(rate, check_rate("", value?))?;
-        days.insert(row, date, day?, value);
-        Some(())
-    })?;
-    Ok(days.into_entries().collect())
+    /// A day with an empty rate had none published, so one file can hold both histories.
+    pub(crate) fn read_ruonia(
+        self,
+        pages: &[impl AsRef<Path>],
+    ) -> Result<BTreeMap<Date, Decimal>, Faults> {
+        self.read_history(
+            pages,
+            &[
+                "ruonia",
+                "ruo",
+                "ставка ruonia",
+                "ruonia_rate",
+                "rate",
+                "ставка",
+            ],
+            true,
+        )
+    }
+
+    fn read_history(
+        self,
+        pages: &[impl AsRef<Path>],
+        names: Names,
+        may_be_empty: bool,
+    ) -> Result<BTreeMap<Date, Decimal>, Faults> {
+        let mut table = Table::open_pages(pages, self.hints, &[DATE, names])?;
+        let date = table.column::<Date>(DATE);
+        let rate = table.column::<Percent>(names);
+        self.warn_of(table.unused_warning());
+        let mut days = Keyed::new();
+        table.rows(|row| {
+            let day = row.required(date);
+            let value = if may_be_empty {
+                row.optional(rate)
+            } else {
+                row.required(rate)
+            };
+            let value = row.check(rate, check_rate("", value?))?;
+            days.insert(row, date, day?, value);
+            Some(())
+        })?;
+        self.review(&table, rate, Usual::RATE);
+        Ok(days.into_entries().collect())
+    }
 }

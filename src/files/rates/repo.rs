@@ -6,28 +6,29 @@ use std::path::Path;
 use jiff::civil::{Date, DateTime, Time};
 use rust_decimal::Decimal;
 
-use super::{DATE, Keyed};
+use super::tenor::Tenors;
+use super::{DATE, Keyed, RateFiles, Usual};
 use crate::files::table::{
-    Cell, Column, FromCell, Hints, Names, Notation, Percent, Refusal, Row, Table,
+    Cell, Column, FromCell, Names, Notation, Percent, Refusal, Row, Table, Unit, Units,
 };
 use crate::market::{Fault, Faults};
 use crate::rates::{
     Lot, RepoTenor, Snapshot, WINDOW_END, WINDOW_SECONDS, WINDOW_START, check_volume, quarter_start,
 };
 
-const TENOR: Names = &["tenor", "срок"];
 const TIME: Names = &["time", "tradetime", "timestamp", "datetime", "время"];
 const SIDE: Names = &["side", "buysell", "направление"];
-const RATE: Names = &["rate", "reporate", "ставка"];
-const VOLUME: Names = &["volume", "value", "объем", "объём"];
-
-impl FromCell for RepoTenor {
-    type Value<'t> = Self;
-
-    fn from_cell(cell: Cell) -> Result<Self, Refusal> {
-        cell.text.parse().map_err(|_| Refusal::Wrong(Self::RULE))
-    }
-}
+const RATE: Names = &["rate", "reporate", "ставка", "ставка репо"];
+/// In the exchange's tables a value is in roubles, and a volume beside it is in lots.
+const VOLUME: Names = &[
+    "value",
+    "repovalue",
+    "сумма репо",
+    "сумма",
+    "volume",
+    "объем",
+];
+const ROUBLES: Units = &[(Unit::Roubles, 0)];
 
 /// A time of day, with its date if the cell has one.
 #[derive(Clone, Copy)]
@@ -76,19 +77,16 @@ struct Book {
 
 /// Reads the files of one day, and sees that they are of one day.
 pub(crate) struct RepoFiles<'h> {
-    hints: &'h Hints,
+    files: RateFiles<'h>,
     /// The tenor of a file that has no such column.
     tenor: RepoTenor,
     date: Option<Date>,
-    /// What had to be assumed.
-    pub(crate) warnings: Vec<String>,
 }
 
 /// The columns that books and trades share.
 #[derive(Clone, Copy)]
 struct Columns {
     date: Column<'static, Date>,
-    tenor: Column<'static, RepoTenor>,
     time: Column<'static, Stamp>,
     rate: Column<'static, Percent>,
     volume: Column<'static, Decimal>,
@@ -99,10 +97,9 @@ impl Columns {
     fn of(table: &mut Table) -> Self {
         Self {
             date: table.column(DATE),
-            tenor: table.column(TENOR),
             time: table.column(TIME),
             rate: table.column(RATE),
-            volume: table.column(VOLUME),
+            volume: table.column_in(VOLUME, ROUBLES),
             negotiated: table.column(&["negotiated"]),
         }
     }
@@ -120,12 +117,11 @@ impl Columns {
 }
 
 impl<'h> RepoFiles<'h> {
-    pub(crate) fn new(hints: &'h Hints, tenor: RepoTenor) -> Self {
+    pub(crate) fn new(files: RateFiles<'h>, tenor: RepoTenor) -> Self {
         Self {
-            hints,
+            files,
             tenor,
             date: None,
-            warnings: Vec::new(),
         }
     }
 
@@ -133,13 +129,14 @@ impl<'h> RepoFiles<'h> {
     /// time; a row with no side, rate or volume is an empty book.
     pub(crate) fn read_books(
         &mut self,
-        path: &Path,
+        pages: &[impl AsRef<Path>],
     ) -> Result<BTreeMap<RepoTenor, Vec<Snapshot>>, Faults> {
-        let mut table = Table::open(path, self.hints, &[TIME, SIDE, RATE, VOLUME])?;
+        let mut table = Table::open_pages(pages, self.files.hints, &[TIME, SIDE, RATE, VOLUME])?;
         let (columns, side) = (Columns::of(&mut table), table.column::<Side>(SIDE));
+        let mut terms = Tenors::of(&mut table, self.tenor);
         let mut tenors = BTreeMap::<RepoTenor, BTreeMap<Time, Book>>::new();
         table.rows(|row| {
-            let (tenor, time) = self.place(row, columns);
+            let (tenor, time) = (terms.read(row), self.time(row, columns));
             let is_empty =
                 row.is_blank(side) && row.is_blank(columns.rate) && row.is_blank(columns.volume);
             let order = if is_empty {
@@ -158,6 +155,7 @@ impl<'h> RepoFiles<'h> {
             }
             Some(())
         })?;
+        self.review(&table, columns, &terms);
         tenors
             .into_iter()
             .map(|(tenor, books)| Ok((tenor, snapshots(&table, books)?)))
@@ -167,19 +165,29 @@ impl<'h> RepoFiles<'h> {
     /// Each tenor's anonymous trades in the window. With no column of times, all are taken to be in it.
     pub(crate) fn read_trades(
         &mut self,
-        path: &Path,
+        pages: &[impl AsRef<Path>],
     ) -> Result<BTreeMap<RepoTenor, Vec<Lot>>, Faults> {
-        let mut table = Table::open(path, self.hints, &[RATE, VOLUME])?;
+        let mut table = Table::open_pages(pages, self.files.hints, &[RATE, VOLUME])?;
         let columns = Columns::of(&mut table);
+        let mut terms = Tenors::of(&mut table, self.tenor);
+        let number = table.column::<&str>(&["tradeno", "номер сделки"]);
         if !columns.time.is_present() {
-            self.warnings.push(format!(
+            (self.files.warn)(format!(
                 "{} has no column named time, so all its trades are taken to be in the window",
                 table.name()
             ));
         }
         let mut tenors = BTreeMap::<_, Vec<_>>::new();
+        let (mut numbers, mut repeats) = (Keyed::new(), 0);
         table.rows_or_none(|row| {
-            let ((tenor, time), lot) = (self.place(row, columns), columns.anonymous_lot(row));
+            let (tenor, time) = (terms.read(row), self.time(row, columns));
+            let lot = columns.anonymous_lot(row);
+            if let Some(key) = row.optional(number)
+                && !numbers.insert(row, number, (tenor, key), (time, lot))
+            {
+                repeats += 1;
+                return None;
+            }
             let is_in_window = (WINDOW_START..=WINDOW_END).contains(&time?);
             tenors
                 .entry(tenor?)
@@ -187,11 +195,67 @@ impl<'h> RepoFiles<'h> {
                 .extend(lot.filter(|_| is_in_window));
             Some(())
         })?;
+        self.files.warn_of((repeats > 0).then(|| {
+            format!(
+                "{}: trades whose number comes again are counted once; rows left out: {repeats}",
+                table.name()
+            )
+        }));
+        self.review(&table, columns, &terms);
+        if tenors.values().all(Vec::is_empty) {
+            let window = format!("from {WINDOW_START} to {WINDOW_END}");
+            (self.files.warn)(format!(
+                "{} has no trade that counts, {window}",
+                table.name()
+            ));
+        }
         Ok(tenors)
     }
 
-    /// The row's tenor and time, once its date has been checked.
-    fn place(&mut self, row: &mut Row, columns: Columns) -> (Option<RepoTenor>, Option<Time>) {
+    /// Each tenor's daily volumes of one quarter.
+    pub(crate) fn read_daily_volumes(
+        &self,
+        pages: &[impl AsRef<Path>],
+    ) -> Result<BTreeMap<RepoTenor, Vec<Decimal>>, Faults> {
+        let mut table = Table::open_pages(pages, self.files.hints, &[DATE, VOLUME])?;
+        let date = table.column::<Date>(DATE);
+        let mut terms = Tenors::of(&mut table, self.tenor);
+        let volume = table.column_in::<Decimal>(VOLUME, ROUBLES);
+        let (mut days, mut quarter) = (Keyed::new(), None);
+        table.rows(|row| {
+            let (day, tenor, roubles) = (row.required(date), terms.read(row), row.required(volume));
+            let roubles = row.check(volume, check_volume("", roubles?))?;
+            let start = *quarter.get_or_insert(quarter_start(day?));
+            if quarter_start(day?) != start {
+                row.refuse(
+                    date,
+                    format!("must be in the quarter from {start}, as the rows before are"),
+                );
+            }
+            days.insert(row, date, (tenor?, day?), roubles);
+            Some(())
+        })?;
+        self.files.warn_of(table.unused_warning());
+        self.files.warn_of(terms.warning(&table));
+        self.files
+            .review_largest(&table, volume, Usual::DAILY_VOLUME);
+        let mut tenors = BTreeMap::<_, Vec<_>>::new();
+        for ((tenor, _), roubles) in days.into_entries() {
+            tenors.entry(tenor).or_default().push(roubles);
+        }
+        Ok(tenors)
+    }
+
+    fn review(&self, table: &Table, columns: Columns, terms: &Tenors) {
+        self.files.warn_of(table.unused_warning());
+        self.files.warn_of(terms.warning(table));
+        self.files.review(table, columns.rate, Usual::RATE);
+        self.files
+            .review_largest(table, columns.volume, Usual::LARGEST_LOT);
+    }
+
+    /// The row's time, once its date has been checked.
+    fn time(&mut self, row: &mut Row, columns: Columns) -> Option<Time> {
         let (date, stamp) = (
             row.optional(columns.date),
             row.required_or(columns.time, Stamp(None, WINDOW_START)),
@@ -201,10 +265,7 @@ impl<'h> RepoFiles<'h> {
             columns.time,
             self.check_day(stamp.and_then(|Stamp(date, _)| date)),
         );
-        (
-            row.required_or(columns.tenor, self.tenor),
-            stamp.map(|Stamp(_, time)| time),
-        )
+        stamp.map(|Stamp(_, time)| time)
     }
 
     fn check_day(&mut self, date: Option<Date>) -> Result<(), Fault> {
@@ -249,39 +310,4 @@ fn snapshots(table: &Table, books: BTreeMap<Time, Book>) -> Result<Vec<Snapshot>
         })
     })
     .collect()
-}
-
-/// Each tenor's daily volumes of one quarter; `default_tenor` is that of a file with no such column.
-pub(crate) fn read_daily_volumes(
-    path: &Path,
-    hints: &Hints,
-    default_tenor: RepoTenor,
-) -> Result<BTreeMap<RepoTenor, Vec<Decimal>>, Faults> {
-    let mut table = Table::open(path, hints, &[DATE, VOLUME])?;
-    let date = table.column::<Date>(DATE);
-    let tenor = table.column::<RepoTenor>(TENOR);
-    let volume = table.column::<Decimal>(VOLUME);
-    let (mut days, mut quarter) = (Keyed::new(), None);
-    table.rows(|row| {
-        let (day, tenor, roubles) = (
-            row.required(date),
-            row.required_or(tenor, default_tenor),
-            row.required(volume),
-        );
-        let roubles = row.check(volume, check_volume("", roubles?))?;
-        let start = *quarter.get_or_insert(quarter_start(day?));
-        if quarter_start(day?) != start {
-            row.refuse(
-                date,
-                format!("must be in the quarter from {start}, as the rows before are"),
-            );
-        }
-        days.insert(row, date, (tenor?, day?), roubles);
-        Some(())
-    })?;
-    let mut tenors = BTreeMap::<_, Vec<_>>::new();
-    for ((tenor, _), roubles) in days.into_entries() {
-        tenors.entry(tenor).or_default().push(roubles);
-    }
-    Ok(tenors)
 }

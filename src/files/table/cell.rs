@@ -6,7 +6,9 @@ use rust_decimal::prelude::ToPrimitive;
 
 use super::date::{self, Order};
 use super::grid::Stored;
+use super::names::{Unit, Units};
 use super::number::{self, Marks};
+use crate::market::to_f64;
 
 /// Which convention must be settled from the whole column before its first cell is read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -21,6 +23,8 @@ pub(crate) enum Notation {
 pub(super) struct Style {
     pub marks: Marks,
     pub order: Order,
+    /// The power of ten that the unit in its title calls for.
+    pub power: i8,
 }
 
 /// A cell that is not empty.
@@ -45,6 +49,16 @@ pub(crate) trait FromCell {
     /// The type itself, but for text, which is borrowed from the table.
     type Value<'t>;
     const NOTATION: Notation = Notation::Text;
+    /// What the column's title may say that it is in.
+    const UNITS: Units = match Self::NOTATION {
+        Notation::Number => &[
+            (Unit::Roubles, 0),
+            (Unit::Points, 0),
+            (Unit::Lots, 0),
+            (Unit::Fraction, 0),
+        ],
+        Notation::Text | Notation::Date => &[(Unit::MoscowTime, 0)],
+    };
 
     fn from_cell(cell: Cell<'_>) -> Result<Self::Value<'_>, Refusal>;
 }
@@ -68,7 +82,10 @@ impl FromCell for f64 {
 
     #[inline]
     fn from_cell(cell: Cell) -> Result<Self, Refusal> {
-        number::float(cell)
+        match cell.style.power {
+            0 => number::float(cell),
+            _ => Decimal::from_cell(cell).map(to_f64),
+        }
     }
 }
 
@@ -77,26 +94,27 @@ impl FromCell for Decimal {
     const NOTATION: Notation = Notation::Number;
 
     fn from_cell(cell: Cell) -> Result<Self, Refusal> {
-        number::decimal(cell)
+        number::scaled(number::decimal(cell)?, cell.style.power)
     }
 }
 
 impl FromCell for Percent {
     type Value<'t> = Decimal;
     const NOTATION: Notation = Notation::Number;
+    const UNITS: Units = &[
+        (Unit::Percent, 0),
+        (Unit::BasisPoints, -2),
+        (Unit::Fraction, 2),
+    ];
 
     fn from_cell(cell: Cell) -> Result<Decimal, Refusal> {
-        let value = number::decimal(Cell {
-            text: number::without_percent_sign(cell.text),
-            ..cell
-        })?;
-        if cell.stored != Stored::Percentage {
-            return Ok(value);
-        }
-        let percent = value
-            .checked_mul(Decimal::ONE_HUNDRED)
-            .ok_or(number::OUT_OF_RANGE)?;
-        Ok(percent.normalize())
+        let text = number::without_percent_sign(cell.text);
+        let power = match cell.stored {
+            Stored::Percentage => 2,
+            _ if text != cell.text => 0,
+            _ => cell.style.power,
+        };
+        number::scaled(number::decimal(Cell { text, ..cell })?, power)
     }
 }
 
@@ -105,7 +123,7 @@ impl FromCell for i64 {
     const NOTATION: Notation = Notation::Number;
 
     fn from_cell(cell: Cell) -> Result<Self, Refusal> {
-        let value = number::decimal(cell)?;
+        let value = Decimal::from_cell(cell)?;
         if !value.is_integer() {
             return Err(Refusal::Wrong("must be a whole number"));
         }
@@ -130,8 +148,8 @@ impl FromCell for bool {
 
     fn from_cell(cell: Cell) -> Result<Self, Refusal> {
         match cell.text.to_lowercase().as_str() {
-            "true" | "yes" | "y" | "1" | "да" | "истина" => Ok(true),
-            "false" | "no" | "n" | "0" | "нет" | "ложь" => Ok(false),
+            "true" | "yes" | "y" | "1" | "1.0" | "1,0" | "да" | "истина" => Ok(true),
+            "false" | "no" | "n" | "0" | "0.0" | "0,0" | "нет" | "ложь" => Ok(false),
             _ => Err(Refusal::Wrong("must be true or false")),
         }
     }

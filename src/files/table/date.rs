@@ -36,6 +36,9 @@ const MONTH_NAMES: [&str; 12] = [
     "december декабрь декабря",
 ];
 
+const WEEKDAY_NAMES: &str = "monday tuesday wednesday thursday friday saturday sunday \
+    понедельник вторник среда четверг пятница суббота воскресенье";
+
 /// The order of a column's dates that end with the year.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Order {
@@ -95,18 +98,26 @@ fn votes(block: &Block, positions: std::ops::Range<usize>) -> [usize; 3] {
 
 /// Reads a date on the command line, which has no column to settle the order of day and month.
 pub(crate) fn parse_date(text: &str) -> Result<Date, &'static str> {
-    calendar_date(text, Order::default()).map_err(|_| "not a date such as 2026-01-31 or 31.01.2026")
+    date(text, Order::default()).map_err(|_| "not a date such as 2026-01-31 or 31.01.2026")
 }
 
-/// Spreadsheets and databases add midnight to a date; any other time would be lost, and is refused.
+/// Spreadsheets and web services add midnight to a date, in their own zone or in Moscow's; any other
+/// time would be lost, and is refused.
 pub(super) fn date(text: &str, order: Order) -> Result<Date, Refusal> {
     let (day, clock) = split_time(text);
     let date = calendar_date(day, order)?;
-    if clock.is_empty() || time(clock) == Ok(Time::midnight()) {
-        Ok(date)
-    } else {
-        Err(Refusal::Wrong("must be a date with no time of day"))
+    if clock.is_empty() || time(split_offset(clock).0) == Ok(Time::midnight()) {
+        return Ok(date);
     }
+    match date_time(text, order) {
+        Ok(moment) if moment.time() == Time::midnight() => Ok(moment.date()),
+        _ => Err(Refusal::Wrong("must be a date with no time of day")),
+    }
+}
+
+fn split_offset(clock: &str) -> (&str, &str) {
+    let (clock, offset) = clock.split_at(clock.find(['Z', 'z', '+', '-']).unwrap_or(clock.len()));
+    (clock.trim_end(), offset)
 }
 
 pub(super) fn date_time(text: &str, order: Order) -> Result<DateTime, Refusal> {
@@ -115,8 +126,8 @@ pub(super) fn date_time(text: &str, order: Order) -> Result<DateTime, Refusal> {
     if clock.is_empty() {
         return Ok(date.to_datetime(Time::midnight()));
     }
-    let (clock, offset) = clock.split_at(clock.find(['Z', 'z', '+', '-']).unwrap_or(clock.len()));
-    let moment = date.to_datetime(time(clock.trim_end())?);
+    let (clock, offset) = split_offset(clock);
+    let moment = date.to_datetime(time(clock)?);
     if offset.is_empty() {
         return Ok(moment);
     }
@@ -127,12 +138,22 @@ pub(super) fn date_time(text: &str, order: Order) -> Result<DateTime, Refusal> {
 }
 
 pub(super) fn time(text: &str) -> Result<Time, Refusal> {
+    let (text, noon) = match text.split_at_checked(text.len().saturating_sub(2)) {
+        Some((clock, "AM" | "am")) => (clock.trim_end(), Some(0)),
+        Some((clock, "PM" | "pm")) => (clock.trim_end(), Some(12)),
+        _ => (text, None),
+    };
     let (clock, fraction) = text.split_once(['.', ',']).unwrap_or((text, "0"));
     let mut parts = clock.split(':').map(|part| number::<i8>(part, 1..=2));
     let (hour, minute, second) = match (parts.next(), parts.next(), parts.next(), parts.next()) {
         (Some(Some(hour)), Some(Some(minute)), None, _) if clock == text => (hour, minute, 0),
         (Some(Some(hour)), Some(Some(minute)), Some(Some(second)), None) => (hour, minute, second),
         _ => return Err(NOT_A_TIME),
+    };
+    let hour = match noon {
+        Some(_) if hour > 12 => return Err(NOT_A_TIME),
+        Some(noon) => hour % 12 + noon,
+        None => hour,
     };
     let nanosecond =
         number::<i32>(fraction, 1..=9).ok_or(NOT_A_TIME)? * 10_i32.pow(9 - fraction.len() as u32);
@@ -158,11 +179,33 @@ pub(crate) fn month_number(name: &str) -> Option<i8> {
     Some(index as i8 + 1)
 }
 
-/// `20 Mar 2026`, `March 20, 2026`, `20-мар-26` or `20 марта 2026 г.`.
+/// Russian puts a word for "year" after a date, and "from" before that of a new rate.
+pub(crate) fn without_year_word(text: &str) -> &str {
+    if text.is_ascii() {
+        return text;
+    }
+    let text = text
+        .strip_prefix(['с', 'С'])
+        .filter(|rest| rest.starts_with(char::is_whitespace))
+        .unwrap_or(text);
+    let word = text.rfind(['г', 'Г']).filter(|&start| {
+        let word = text[start..].trim_end_matches('.').to_lowercase();
+        matches!(word.as_str(), "г" | "год" | "года")
+    });
+    text[..word.unwrap_or(text.len())].trim()
+}
+
+fn is_weekday(word: &str) -> bool {
+    let word = word.to_lowercase();
+    word.len() >= 3 && WEEKDAY_NAMES.split(' ').any(|name| name.starts_with(&word))
+}
+
+/// `20 Mar 2026`, `Friday, March 20, 2026`, `20-мар-26` or `«20» марта 2026`.
 fn with_month_name(text: &str) -> Option<Written> {
-    let words = text.split(|c: char| c.is_whitespace() || "-./,".contains(c));
+    let words = text.split(|c: char| c.is_whitespace() || "-./,«»".contains(c));
     let words: Vec<_> = words
-        .filter(|word| !matches!(*word, "" | "г"))
+        .filter(|word| !word.is_empty())
+        .skip_while(|word| is_weekday(word))
         .take(4)
         .collect();
     let [first, second, year] = words[..] else {
@@ -222,6 +265,7 @@ fn calendar_date(text: &str, order: Order) -> Result<Date, Refusal> {
 }
 
 fn written(text: &str) -> Option<Written> {
+    let text = without_year_word(text);
     if text.contains(char::is_alphabetic) {
         return with_month_name(text);
     }

@@ -4,8 +4,6 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1251};
 
 use crate::market::Fault;
 
-/// How the old binary .xls format and password-protected workbooks begin.
-const COMPOUND_FILE_SIGNATURE: &[u8] = b"\xd0\xcf\x11\xe0";
 /// How much of a file shows whether it is UTF-16.
 const SAMPLE_BYTES: usize = 512;
 
@@ -14,10 +12,6 @@ pub(super) fn decode(
     bytes: Vec<u8>,
     hint: Option<&'static Encoding>,
 ) -> Result<String, Fault> {
-    if bytes.starts_with(COMPOUND_FILE_SIGNATURE) {
-        let rule = "is an .xls or a password-protected workbook: save it as a plain .xlsx or CSV";
-        return Err(Fault::invalid(name, "", rule));
-    }
     if let Some((encoding, mark_bytes)) = Encoding::for_bom(&bytes) {
         return decode_as(name, &bytes[mark_bytes..], encoding);
     }

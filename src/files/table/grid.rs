@@ -14,6 +14,8 @@ pub(super) enum Stored {
     Number,
     /// The same, shown as a percentage: 0.16 for 16%.
     Percentage,
+    /// A number in JSON, which keeps every digit.
+    Literal,
 }
 
 /// Where a cell starts and ends in the text.
@@ -25,6 +27,10 @@ pub(super) struct Record {
     pub line: u32,
     /// Whether an empty row comes right before it.
     pub after_gap: bool,
+    /// Whether it is known to be the title of a block, as in JSON.
+    pub is_title: bool,
+    /// Which of the files that were given together it is from.
+    pub file: u16,
     first_cell: u32,
     cell_count: u32,
 }
@@ -41,7 +47,7 @@ pub(super) struct Grid {
     text: String,
     source_bytes: usize,
     cells: Vec<Span>,
-    /// One for each cell of a sheet; empty for a text file.
+    /// One for each cell of a sheet; a text file needs none.
     stored: Vec<Stored>,
     pub records: Vec<Record>,
     /// Whether some cell may hold a comma; not so in a plain comma-separated file.
@@ -145,6 +151,33 @@ impl Grid {
         Ok(())
     }
 
+    /// Begins a block.
+    pub fn push_title(&mut self, line: u32, title: &str) -> Result<(), Fault> {
+        self.push_cell(line, 0, title, Stored::Text)?;
+        self.end_record(line)?;
+        if let Some(record) = self.records.last_mut().filter(|_| !self.after_gap) {
+            record.is_title = true;
+        }
+        self.after_gap = true;
+        Ok(())
+    }
+
+    /// Copies in a row of another file's grid.
+    pub fn adopt(&mut self, other: &Self, record: Record, file: u16) -> Result<Record, Fault> {
+        self.may_hold_commas |= other.may_hold_commas;
+        self.stored.resize(self.cells.len(), Stored::Text);
+        for (position, text) in other.texts(record).enumerate() {
+            self.push_cell(record.line, position, text, other.stored(record, position))?;
+        }
+        let first_cell = self.open_record_start() as u32;
+        self.end_record(record.line)?;
+        Ok(Record {
+            file,
+            first_cell,
+            ..record
+        })
+    }
+
     /// Closes the open row; an empty one is only remembered as a gap.
     pub fn end_record(&mut self, line: u32) -> Result<(), Fault> {
         let first_cell = self.open_record_start();
@@ -153,6 +186,7 @@ impl Grid {
             after_gap: self.after_gap,
             first_cell: first_cell as u32,
             cell_count: (self.cells.len() - first_cell) as u32,
+            ..Record::default()
         };
         let is_empty = self.texts(record).all(str::is_empty);
         self.after_gap = is_empty;

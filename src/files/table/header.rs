@@ -1,6 +1,8 @@
 //! Finds the table in a grid: its header among titles and notes, and its end among other blocks.
 
 use super::grid::{Grid, Record};
+use super::names::{after_name, bears, same_name};
+use super::pages::{Page, may_be_cursor};
 use super::{Hints, Names};
 use crate::market::{Fault, Faults};
 
@@ -14,6 +16,10 @@ const NEAR_MISS_ROWS: usize = 200;
 pub(super) struct Block {
     /// The file, and the sheet if there is one.
     pub name: String,
+    /// The same for each of the files that were given together.
+    files: Vec<String>,
+    /// What their cursor blocks say.
+    pub pages: Vec<Page>,
     pub grid: Grid,
     pub header: Record,
     pub rows: Vec<Record>,
@@ -37,11 +43,18 @@ impl Block {
         let records = &grid.records;
         let header = records[start];
         let (mut rows, mut inside) = (Vec::with_capacity(records.len() - start), true);
+        let (mut pages, mut page_start) = (Vec::new(), 0);
         for (index, &record) in records.iter().enumerate().skip(start + 1) {
             if repeats(&grid, header, record) {
                 inside = true;
             } else if is_block_title(&grid, index) {
                 inside = false;
+                if let Some(page) = Page::at(&grid, index + 1, rows.len() - page_start)
+                    && may_be_cursor(&grid, record, title_above(&grid, start))
+                {
+                    pages.push(page);
+                    page_start = rows.len();
+                }
             } else if (!inside || record.after_gap) && has_all(&grid, record, required) {
                 if is_chosen(&grid, start, hints) {
                     inside = false;
@@ -65,6 +78,8 @@ impl Block {
             _ => header.len(),
         };
         Ok(Self {
+            files: vec![name.clone()],
+            pages,
             name,
             grid,
             header,
@@ -73,25 +88,46 @@ impl Block {
         })
     }
 
-    pub fn header_line(&self) -> u32 {
-        self.header.line
+    /// Goes on with the rows of another file, which must have the same columns.
+    pub fn append(&mut self, other: Self) -> Result<(), Fault> {
+        let width = self.header.len().max(other.header.len());
+        if !(0..width).all(|position| same_name(self.title(position), other.title(position))) {
+            let rule = format!("must have the columns of {}, in their order", self.files[0]);
+            return Err(Fault::invalid(other.name, "", rule));
+        }
+        for &row in &other.rows {
+            let row = self.grid.adopt(&other.grid, row, self.files.len() as u16);
+            self.rows
+                .push(row.map_err(|fault| in_file(&other.name, &fault))?);
+        }
+        self.row_width = self.row_width.max(other.row_width);
+        self.pages.extend(other.pages);
+        self.files.push(other.name);
+        self.name = format!("{} with {} more", self.files[0], self.files.len() - 1);
+        Ok(())
+    }
+
+    /// The file that a row is from.
+    pub fn file(&self, row: Record) -> &str {
+        &self.files[usize::from(row.file)]
     }
 
     pub fn title(&self, position: usize) -> &str {
         self.grid.text(self.header, position)
     }
 
-    /// The columns that bear the first of `names` that the header has at all.
-    pub fn positions(&self, names: Names) -> Vec<usize> {
-        let bearing = |name: &&str| -> Vec<usize> {
-            (0..self.header.len())
-                .filter(|&position| same_name(self.title(position), name))
-                .collect()
+    /// The first of `names` that the header has at all, and the columns that bear it. A title that is
+    /// the bare name comes before one with a unit.
+    pub fn positions<'n>(&self, names: Names<'n>) -> (&'n str, Vec<usize>) {
+        let tests: [fn(&str, &str) -> bool; 2] = [same_name, bears];
+        let bearing = |name: &'n str, test: fn(&str, &str) -> bool| {
+            let positions = (0..self.header.len()).filter(|&at| test(self.title(at), name));
+            (name, positions.collect::<Vec<_>>())
         };
         names
             .iter()
-            .map(bearing)
-            .find(|positions| !positions.is_empty())
+            .flat_map(|name| tests.map(|test| bearing(name, test)))
+            .find(|(_, positions)| !positions.is_empty())
             .unwrap_or_default()
     }
 
@@ -101,14 +137,25 @@ impl Block {
             .iter()
             .map(move |&row| (row, self.grid.text(row, position)))
     }
+}
 
-    pub fn place(&self, line: u32, column: &str) -> String {
-        format!(
-            "{}, line {line}, column {}",
-            self.name,
-            column.escape_debug()
-        )
+pub(super) fn place(file: &str, line: u32, column: &str) -> String {
+    format!("{file}, line {line}, column {}", column.escape_debug())
+}
+
+/// The table of a grid that needed no splitting.
+pub(super) fn find_in_grid(
+    name: &str,
+    grid: Grid,
+    hints: &Hints,
+    required: &[Names],
+) -> Result<Block, Faults> {
+    if let Some(start) = find_header(&grid, required, hints) {
+        return Ok(Block::cut(name.to_owned(), grid, start, required, hints)?);
     }
+    let mut miss = NearMiss::default();
+    miss.consider(name, &grid, required);
+    Err(miss.into_faults(name, required))
 }
 
 /// The separator is the one that gives a header with the required columns.
@@ -201,13 +248,14 @@ fn lack(grid: &Grid, header: Record, names: Names, required: &[Names]) -> String
         required
             .iter()
             .flat_map(|names| *names)
-            .any(|name| same_name(title, name))
+            .any(|name| bears(title, name))
     };
     let is_close = |title: &str| {
         let is_like = |name: &&str| {
             strsim::normalized_damerau_levenshtein(&title.to_lowercase(), name) >= 0.7
+                || after_name(title, name).is_some_and(|rest| rest.starts_with([' ', ',', '_']))
         };
-        title.len() <= 64 && !is_taken(title) && names.iter().any(is_like)
+        title.len() <= 128 && !is_taken(title) && names.iter().any(is_like)
     };
     if let Some(title) = grid.texts(header).find(|title| is_close(title)) {
         rule += &format!("; is it the one named {}?", title.escape_debug());
@@ -223,19 +271,11 @@ fn in_file(name: &str, fault: &Fault) -> Fault {
 
 fn has(grid: &Grid, record: Record, names: Names) -> bool {
     grid.texts(record)
-        .any(|title| names.iter().any(|name| same_name(title, name)))
+        .any(|title| names.iter().any(|name| bears(title, name)))
 }
 
 fn has_all(grid: &Grid, record: Record, required: &[Names]) -> bool {
     required.iter().all(|names| has(grid, record, names))
-}
-
-pub(super) fn same_name(left: &str, right: &str) -> bool {
-    fn letters(name: &str) -> impl Iterator<Item = char> {
-        let counts = |c: &char| !c.is_whitespace() && !matches!(c, '_' | '-');
-        name.chars().filter(counts).flat_map(char::to_lowercase)
-    }
-    letters(left).eq(letters(right))
 }
 
 fn repeats(grid: &Grid, header: Record, record: Record) -> bool {
@@ -243,12 +283,13 @@ fn repeats(grid: &Grid, header: Record, record: Record) -> bool {
         .all(|position| grid.text(header, position) == grid.text(record, position))
 }
 
+fn title_above(grid: &Grid, header: usize) -> Option<&str> {
+    Some(grid.text(grid.records[header.checked_sub(1)?], 0))
+}
+
 /// Whether `--sheet` names the title above the header at `index`.
 fn is_chosen(grid: &Grid, index: usize, hints: &Hints) -> bool {
-    let title = index
-        .checked_sub(1)
-        .map(|index| grid.text(grid.records[index], 0));
-    title
+    title_above(grid, index)
         .zip(hints.sheet.as_deref())
         .is_some_and(|(title, sheet)| same_name(title, sheet))
 }
@@ -258,12 +299,14 @@ fn is_chosen(grid: &Grid, index: usize, hints: &Hints) -> bool {
 fn is_block_title(grid: &Grid, index: usize) -> bool {
     let is_name = |text: &str| text.starts_with(char::is_alphabetic);
     let title = grid.records[index];
-    title.after_gap
-        && grid.filled_width(title) == 1
-        && is_name(grid.text(title, 0))
-        && grid.records.get(index + 1).is_some_and(|&names| {
-            let width = grid.filled_width(names);
-            let stands_apart = names.after_gap || (title.len() == 1 && grid.separator.is_some());
-            stands_apart && width > 1 && grid.texts(names).take(width).all(is_name)
-        })
+    title.is_title
+        || title.after_gap
+            && grid.filled_width(title) == 1
+            && is_name(grid.text(title, 0))
+            && grid.records.get(index + 1).is_some_and(|&names| {
+                let width = grid.filled_width(names);
+                let stands_apart =
+                    names.after_gap || (title.len() == 1 && grid.separator.is_some());
+                stands_apart && width > 1 && grid.texts(names).take(width).all(is_name)
+            })
 }

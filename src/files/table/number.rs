@@ -118,11 +118,20 @@ pub(super) fn decimal(cell: Cell) -> Result<Decimal, Refusal> {
     if let Some((digits, decimals)) = short_number(cell) {
         return Ok(Decimal::new(digits, decimals as u32));
     }
-    if cell.stored == Stored::Text {
+    if matches!(cell.stored, Stored::Text | Stored::Literal) {
         return exact(&plain(cell)?);
     }
     let shown = format!("{:.*e}", SPREADSHEET_DIGITS - 1, float(cell)?);
     exact(&shown).map(|value| value.normalize())
+}
+
+/// `value` times ten to the `power`.
+#[inline]
+pub(super) fn scaled(value: Decimal, power: i8) -> Result<Decimal, Refusal> {
+    if power == 0 {
+        return Ok(value);
+    }
+    exact(&format!("{value}e{power}")).map(|value| value.normalize())
 }
 
 pub(super) fn without_percent_sign(text: &str) -> &str {

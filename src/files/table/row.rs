@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use super::MAX_FAULTS;
 use super::cell::{Cell, FromCell, Notation, Refusal, Style};
 use super::grid::Record;
-use super::header::Block;
+use super::header::{Block, place};
 use crate::market::{Fault, FaultKind, Faults};
 
 /// A column of a table, to be read as `T`.
@@ -106,6 +106,11 @@ impl<'t> Row<'t> {
     /// Records that the cell breaks `rule`, which is worded to follow its value.
     #[cold]
     pub(crate) fn refuse<T>(&mut self, column: Column<T>, rule: impl Into<String>) {
+        self.faults.add(self.fault(column, rule));
+    }
+
+    /// The cell's place and value with `rule`, for a reader that only warns of it.
+    pub(crate) fn fault<T>(&self, column: Column<T>, rule: impl Into<String>) -> Fault {
         let (title, text) = match column.position {
             Some(position) => (
                 self.block.title(position),
@@ -113,11 +118,11 @@ impl<'t> Row<'t> {
             ),
             None => (column.name, ""),
         };
-        self.faults.add(Fault::invalid(
-            self.block.place(self.line(), title),
-            text,
-            rule,
-        ));
+        Fault::invalid(self.place(title), text, rule)
+    }
+
+    fn place(&self, column: &str) -> String {
+        place(self.block.file(self.record), self.line(), column)
     }
 
     /// Takes the outcome of checking the cell's value, and lays any broken rule at the cell.
@@ -137,7 +142,7 @@ impl<'t> Row<'t> {
     /// Takes the outcome of checking the whole row; each fault's field is taken for its column.
     pub(crate) fn check_row<V>(&mut self, outcome: Result<V, impl Into<Faults>>) -> Option<V> {
         let place = |mut fault: Fault| {
-            fault.field = self.block.place(self.record.line, &fault.field);
+            fault.field = self.place(&fault.field);
             fault
         };
         let outcome =
@@ -177,7 +182,6 @@ impl<'t> Row<'t> {
             grid,
             header,
             row_width,
-            name,
             ..
         } = self.block;
         let (count, named) = (self.record.len(), grid.filled_width(*header));
@@ -195,7 +199,7 @@ impl<'t> Row<'t> {
         let cells = if count == 1 { "cell" } else { "cells" };
         let rule = format!("has {count} {cells} where the header has {named}{cause}");
         self.faults.add(Fault::invalid(
-            format!("{name}, line {}", self.line()),
+            format!("{}, line {}", self.block.file(self.record), self.line()),
             "",
             rule,
         ));
@@ -206,8 +210,8 @@ impl<'t> Row<'t> {
     fn cell<T: FromCell>(&self, column: Column<T>) -> Option<Cell<'t>> {
         let (grid, position) = (&self.block.grid, column.position?);
         let text = grid.text(self.record, position);
-        let is_blank =
-            T::NOTATION != Notation::Text && matches!(text, "-" | "–" | "—" | "NULL" | "null");
+        let is_blank = T::NOTATION != Notation::Text
+            && matches!(text, "-" | "–" | "—" | "NULL" | "null" | "0000-00-00");
         (!text.is_empty() && !is_blank).then(|| Cell {
             text,
             stored: grid.stored(self.record, position),

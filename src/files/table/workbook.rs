@@ -4,10 +4,15 @@ use std::borrow::Cow;
 use std::io::{self, Cursor, Read};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
+use zip::read::ZipReadOptions;
+use zip::result::ZipResult;
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use super::grid::{Grid, Stored};
-use super::header::{Block, NearMiss, find_header, same_name};
-use super::{Hints, MAX_FILE_BYTES, Names, too_large};
+use super::header::{Block, NearMiss, find_header};
+use super::names::same_name;
+use super::{Hints, MAX_FILE_BYTES, Names, format, too_large};
 use crate::market::{Fault, Faults};
 
 /// How a zip archive, which a workbook is, begins.
@@ -24,10 +29,13 @@ pub(super) fn find_table(
     hints: &Hints,
     required: &[Names],
 ) -> Result<Block, Faults> {
-    if unpacked_bytes(bytes).map_err(|error| damaged(name, error))? > MAX_FILE_BYTES as u64 {
-        return Err(too_large(name).into());
-    }
-    let mut workbook = Workbook::new(Cursor::new(bytes)).map_err(|error| damaged(name, error))?;
+    let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(name, error))?;
+    let parts = archive.file_names_raw().map(String::from_utf8_lossy);
+    let parts: Vec<_> = parts.map(Cow::into_owned).collect();
+    format::check_parts(name, &parts)?;
+    let unpacked = unpack(&mut archive, &parts).map_err(|error| damaged(name, error))?;
+    let bytes = unpacked.ok_or_else(|| too_large(name))?;
+    let mut workbook = Workbook::new(Cursor::new(&bytes)).map_err(|error| damaged(name, error))?;
     let (mut found, mut miss) = (None::<(String, Block)>, NearMiss::default());
     for sheet in candidate_sheets(name, &workbook, hints)? {
         let place = format!("{name}, sheet {}", sheet.escape_debug());
@@ -64,17 +72,23 @@ fn damaged(name: &str, error: impl ToString) -> Fault {
     )
 }
 
-/// Counts by unpacking, up to just past the limit, since the sizes that an archive states may lie.
-fn unpacked_bytes(bytes: &[u8]) -> io::Result<u64> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
-    let mut total = 0;
-    for index in 0..archive.len() {
-        let mut part = archive
-            .by_index(index)?
-            .take(MAX_FILE_BYTES as u64 + 1 - total);
-        total += io::copy(&mut part, &mut io::sink())?;
+/// The same parts in a plain archive, unless they are past the limit; the sizes that an archive
+/// states may lie. Some programs, the Bank of Russia's among them, describe a part differently in its
+/// two headers, which the workbook reader refuses. The checksums still guard the contents.
+fn unpack(archive: &mut ZipArchive<Cursor<&[u8]>>, parts: &[String]) -> ZipResult<Option<Vec<u8>>> {
+    let mut plain = ZipWriter::new(Cursor::new(Vec::new()));
+    let stored = SimpleFileOptions::default().compression_method(CompressionMethod::Stored);
+    let mut room = MAX_FILE_BYTES as u64 + 1;
+    for (index, name) in parts.iter().enumerate() {
+        let lenient = ZipReadOptions::new().enforce_header_consistency(false);
+        let part = archive.by_index_with_options(index, lenient)?;
+        plain.start_file(name, stored)?;
+        room -= io::copy(&mut part.take(room), &mut plain)?;
+        if room == 0 {
+            return Ok(None);
+        }
     }
-    Ok(total)
+    Ok(Some(plain.finish()?.into_inner()))
 }
 
 fn candidate_sheets(name: &str, workbook: &Workbook, hints: &Hints) -> Result<Vec<String>, Fault> {

@@ -1,7 +1,5 @@
 //! From previous prices and quotes to a smoothed term structure (sections 2.2 to 2.7).
 
-use rust_decimal::Decimal;
-
 use super::SessionInputs;
 use crate::market::{AssetDefinition, AssetKind, Contract, Fault, to_f64};
 use crate::risk::valuation::{Valuation, dividends_between};
@@ -25,9 +23,16 @@ struct Num {
     explanation: Explanation,
 }
 
+/// Spot as section 2.6 leaves it.
+pub(super) struct SmoothedSpot {
+    pub(super) value: f64,
+    /// prev(0).
+    pub(super) previous: f64,
+    pub(super) explanation: Explanation,
+}
+
 pub(super) struct Solution {
-    pub(super) spot: f64,
-    pub(super) spot_explanation: Explanation,
+    pub(super) spot: SmoothedSpot,
     /// Each contract's price before rounding.
     pub(super) contracts: Vec<(f64, Explanation)>,
 }
@@ -39,7 +44,7 @@ impl Solution {
             .contracts
             .iter()
             .map(|(_, explanation)| explanation)
-            .chain([&self.spot_explanation]);
+            .chain([&self.spot.explanation]);
         match explanations
             .flat_map(|explanation| &explanation.steps)
             .find(|step| !step.value.is_finite())
@@ -68,12 +73,12 @@ impl<'a> Curve<'a> {
             new: Valuation::new(asset, inputs.date, term_days, &parameters.interest_rates),
             nums: Vec::with_capacity(term_days.len() + 1),
         };
-        let explain = |samples, scale| Explanation {
-            medians: Medians::new(asset, samples, scale),
+        let explain = |medians| Explanation {
+            medians,
             steps: Vec::new(),
         };
 
-        let mut explanation = explain(&inputs.spot_samples, parameters.spot_scale.get());
+        let mut explanation = explain(Medians::of_spot(asset, &inputs.spot_samples));
         let mut spot = explanation.note(StepKind::PreviousDirty, previous.spot);
         let gone_ex = dividends_between(asset, previous.date, inputs.date);
         if gone_ex > 0.0 {
@@ -82,18 +87,16 @@ impl<'a> Curve<'a> {
                 StepKind::ExDividend,
                 spot - gone_ex * first.units_per_rouble(),
             );
-            spot = explanation.floor(spot, first.min_step.to_f64());
+            spot = curve.floor_price(spot, first, &mut explanation);
         }
         curve.push(spot, explanation);
 
         for contract in asset.contracts() {
-            let mut explanation = explain(
-                inputs
-                    .samples
-                    .get(&contract.code)
-                    .map_or(&[], Vec::as_slice),
-                Decimal::ONE,
-            );
+            let samples = inputs
+                .samples
+                .get(&contract.code)
+                .map_or(&[][..], Vec::as_slice);
+            let mut explanation = explain(Medians::of_future(asset, samples));
             let value = curve.previous_value(contract, previous, &mut explanation);
             curve.push(value, explanation);
         }
@@ -125,7 +128,7 @@ impl<'a> Curve<'a> {
     }
 
     fn floor_price(&self, value: f64, contract: &Contract, explanation: &mut Explanation) -> f64 {
-        if self.asset.kind() == AssetKind::Price {
+        if self.asset.has_floor() {
             explanation.floor(value, contract.min_step.to_f64())
         } else {
             value
@@ -169,6 +172,7 @@ impl<'a> Curve<'a> {
         let base = self.base(&implied);
         let mut nums = std::mem::take(&mut self.nums);
         let futures = nums.split_off(1);
+        let previous_spot = nums[0].previous;
         let mut spot_explanation = nums.remove(0).explanation;
         let has_feed = self.asset.parameters().spot_feed;
         let spot = if has_feed {
@@ -181,8 +185,11 @@ impl<'a> Curve<'a> {
             .map(|(num, entry)| self.clean_price(num, entry, base))
             .collect();
         Solution {
-            spot,
-            spot_explanation,
+            spot: SmoothedSpot {
+                value: spot,
+                previous: previous_spot,
+                explanation: spot_explanation,
+            },
             contracts,
         }
     }

@@ -1,16 +1,18 @@
 //! One asset's clearing session (section 2), with the working behind every price.
 
 mod curve;
+mod spot;
 
 use std::collections::BTreeMap;
 
 use jiff::civil::Date;
 
 use self::curve::Curve;
+pub(crate) use self::spot::check_manual_spot;
 use super::valuation::term_days;
 use super::{AssetBounds, Explanation, Liquidity, Sample, StepKind};
 use crate::market::{
-    AssetDefinition, AssetKind, Calendar, Code, Contract, Expiry, Fault, Faults, Price,
+    AssetDefinition, Calendar, Code, Contract, Expiry, Fault, Faults, Price, Rules,
 };
 
 /// What a session is told about one asset.
@@ -25,6 +27,11 @@ pub struct SessionInputs {
     pub samples: BTreeMap<Code, Vec<Sample>>,
     /// Manual prices by contract.
     pub manual_prices: BTreeMap<Code, ManualPrice>,
+    /// A Spot set by the clearing house, in the futures' units (section 2.11).
+    pub manual_spot: Option<Price>,
+    /// Whether the session closes the day (section 12.6).
+    pub closes_day: bool,
+    pub(crate) rules: Rules,
 }
 
 impl SessionInputs {
@@ -35,6 +42,9 @@ impl SessionInputs {
             spot_samples: Vec::new(),
             samples: BTreeMap::new(),
             manual_prices: BTreeMap::new(),
+            manual_spot: None,
+            closes_day: false,
+            rules: Rules::LATEST,
         }
     }
 }
@@ -66,7 +76,7 @@ pub enum Ground {
 pub struct Settled {
     /// The new Spot and bounds.
     pub bounds: AssetBounds,
-    /// The prices, in order of Num; none if the asset is dormant.
+    /// The prices, in order of Num; none if the asset is dormant. One that `bounds` lacks is final.
     pub prices: Vec<SettlementPrice>,
     /// How Spot came about; absent if the asset is dormant.
     pub spot_explanation: Option<Explanation>,
@@ -86,6 +96,8 @@ pub struct SettlementPrice {
     pub previous_price: Price,
     /// The ground, if the price was set by hand.
     pub manual_ground: Option<Ground>,
+    /// Whether the session's samples or date speak against that ground.
+    pub is_ground_contradicted: bool,
     /// How the price came about.
     pub explanation: Explanation,
 }
@@ -94,6 +106,7 @@ pub struct SettlementPrice {
 ///
 /// Contracts that have expired leave first. Those that `previous` does not know join at their
 /// starting price. An asset with none left is dormant: it keeps its Spot, its date and its rates.
+/// If the session closes the day, the contracts whose last day it is get their prices and leave too.
 pub fn settle(
     asset: &AssetDefinition,
     previous: &AssetBounds,
@@ -110,27 +123,51 @@ pub fn settle(
             warnings: Vec::new(),
         });
     }
-    let term_days = term_days(asset, calendar, inputs.date);
-    let curve = Curve::new(asset, previous, inputs, &term_days).solve();
+    let curve = Curve::new(
+        asset,
+        previous,
+        inputs,
+        &term_days(asset, calendar, inputs.date),
+    )
+    .solve();
     curve.check_finite()?;
 
-    let mut prices = Vec::with_capacity(term_days.len());
+    let mut prices = Vec::with_capacity(curve.contracts.len());
     for (contract, (clean, explanation)) in asset.contracts().iter().zip(curve.contracts) {
-        let price = publish(asset.kind(), contract, previous, inputs, clean, explanation);
-        prices.push(price.map_err(|fault| fault.under(&contract.code))?);
+        let mut price = publish(asset, contract, previous, inputs, clean, explanation)
+            .map_err(|fault| fault.under(&contract.code))?;
+        price.is_ground_contradicted = match price.manual_ground {
+            Some(Ground::NoUnderlyingData) => !curve.spot.explanation.medians.is_empty(),
+            Some(Ground::NoAnonymousTrades) => price.explanation.medians.last.is_some(),
+            Some(Ground::FinalSettlement) => contract.expiry != Expiry::After(inputs.date),
+            None => false,
+        };
+        prices.push(price);
     }
-    let terms: Vec<_> = prices
+
+    let after_closing = inputs
+        .closes_day
+        .then(|| asset.on(inputs.date.tomorrow().unwrap_or(Date::MAX)));
+    let (remaining, term_date) = match &after_closing {
+        Some(remaining) => (remaining, calendar.next_trading_day(inputs.date)),
+        None => (asset, inputs.date),
+    };
+    let left_count = prices.len() - remaining.contracts().len();
+    let terms: Vec<_> = prices[left_count..]
         .iter()
         .map(|settled| settled.price)
-        .zip(term_days)
+        .zip(term_days(remaining, calendar, term_date))
         .collect();
-    let bounds = AssetBounds::reset(asset, inputs.date, curve.spot, &terms)?;
-    let warnings = warnings(asset, inputs.date, &curve.spot_explanation, &prices);
+    let first = terms.first().map(|&(price, _)| (left_count + 1, price));
+    let (spot, spot_explanation) = spot::decide(asset, previous, inputs, curve.spot, first);
     Ok(Settled {
-        bounds,
+        bounds: AssetBounds {
+            term_date,
+            ..AssetBounds::reset(remaining, inputs.date, spot, &terms)?
+        },
+        warnings: warnings(&spot_explanation, &prices),
         prices,
-        spot_explanation: Some(curve.spot_explanation),
-        warnings,
+        spot_explanation: Some(spot_explanation),
     })
 }
 
@@ -158,6 +195,9 @@ fn check(
             "needs an asset with a spot feed",
         ));
     }
+    if let Some(spot) = inputs.manual_spot {
+        faults.keep_under("manual_spots.spot", check_manual_spot(asset, spot));
+    }
     let unlisted = |field, code| {
         Fault::not_found(
             field,
@@ -176,7 +216,7 @@ fn check(
         match asset.contract(code) {
             Some(contract) => drop(faults.keep_under(
                 "manual_prices.price",
-                contract.check_price(asset.kind(), manual.price),
+                contract.check_price(asset.has_floor(), manual.price),
             )),
             None => faults.add(unlisted("manual_prices.contract", code)),
         }
@@ -186,7 +226,7 @@ fn check(
 
 /// Sections 2.8 to 2.10.
 fn publish(
-    kind: AssetKind,
+    asset: &AssetDefinition,
     contract: &Contract,
     previous: &AssetBounds,
     inputs: &SessionInputs,
@@ -214,7 +254,7 @@ fn publish(
         };
         limit(StepKind::HeldToRiskBounds, held, &mut price);
     }
-    if kind == AssetKind::Price {
+    if asset.has_floor() {
         limit(StepKind::Floored, price.max(step.price()), &mut price);
     }
     let manual = inputs.manual_prices.get(&contract.code);
@@ -227,16 +267,12 @@ fn publish(
         price,
         previous_price: before.map_or(contract.starting_price, |before| before.settlement_price),
         manual_ground: manual.map(|manual| manual.ground),
+        is_ground_contradicted: false,
         explanation,
     })
 }
 
-fn warnings(
-    asset: &AssetDefinition,
-    date: Date,
-    spot: &Explanation,
-    prices: &[SettlementPrice],
-) -> Vec<String> {
+fn warnings(spot: &Explanation, prices: &[SettlementPrice]) -> Vec<String> {
     let futures = prices
         .iter()
         .map(|price| (&*price.contract, &price.explanation));
@@ -246,23 +282,26 @@ fn warnings(
     let mut warnings: Vec<_> = crossed
         .map(|(name, _)| format!("{name}'s median bid is above its median ask"))
         .collect();
+    if spot
+        .steps
+        .iter()
+        .any(|step| step.kind == StepKind::SpotHeld)
+    {
+        warnings.push("Spot moved too far, and was held near the previous one".to_owned());
+    }
 
-    for (contract, price) in asset.contracts().iter().zip(prices) {
+    for price in prices.iter().filter(|price| price.is_ground_contradicted) {
         let contradiction = match price.manual_ground {
-            Some(Ground::NoUnderlyingData) if !spot.medians.is_empty() => {
-                "no data for the underlying, but Spot has samples"
-            }
-            Some(Ground::NoAnonymousTrades) if price.explanation.medians.last.is_some() => {
-                "no anonymous trades, but its samples show one"
-            }
-            Some(Ground::FinalSettlement) if contract.expiry != Expiry::After(date) => {
+            Some(Ground::NoUnderlyingData) => "no data for the underlying, but Spot has samples",
+            Some(Ground::NoAnonymousTrades) => "no anonymous trades, but its samples show one",
+            Some(Ground::FinalSettlement) => {
                 "final settlement, but this is not its last trading day"
             }
-            _ => continue,
+            None => continue,
         };
         warnings.push(format!(
             "{}'s manual price is on the ground of {contradiction}",
-            contract.code
+            price.contract
         ));
     }
     warnings

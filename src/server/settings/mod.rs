@@ -9,11 +9,11 @@ use jiff::{SignedDuration, Timestamp};
 use serde::{Deserialize, Deserializer, de};
 
 pub(crate) use self::sources::{Assignment, read};
+use crate::cluster::{ClusterPlan, ClusterSettings};
 use crate::engine::EngineSettings;
-use crate::engine::options::VolatilitySettings;
+use crate::engine::VolatilitySettings;
 use crate::market::{Fault, Faults};
 use crate::store::StoreOptions;
-use crate::store::cluster::{ClusterPlan, ClusterSettings};
 use crate::telemetry::{LogSettings, TelemetrySettings};
 
 /// A server's settings. Each field is a key or a section of the settings file.
@@ -35,6 +35,7 @@ pub(crate) struct Settings {
     pub(crate) stop_timeout: SignedDuration,
     pub(crate) tls: Option<TlsSettings>,
     pub(crate) access: Option<AccessSettings>,
+    pub(crate) clock: ClockSettings,
     pub(crate) limits: Limits,
     pub(crate) engine: EngineLimits,
     pub(crate) volatility: VolatilitySettings,
@@ -55,6 +56,7 @@ impl Default for Settings {
             stop_timeout: SignedDuration::from_secs(10),
             tls: None,
             access: None,
+            clock: ClockSettings::default(),
             limits: Limits::default(),
             engine: EngineLimits::default(),
             volatility: VolatilitySettings::default(),
@@ -85,6 +87,24 @@ pub(crate) struct AccessSettings {
     pub(super) callers_file: PathBuf,
 }
 
+/// How far the server trusts its clock.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ClockSettings {
+    /// How far the system's clock may step, or differ from the journal or from a peer's.
+    pub(super) tolerance: SignedDuration,
+    pub(super) simulate_on_real_data: bool,
+}
+
+impl Default for ClockSettings {
+    fn default() -> Self {
+        Self {
+            tolerance: SignedDuration::from_secs(2),
+            simulate_on_real_data: false,
+        }
+    }
+}
+
 /// How much may be under way at once; more is shed.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -94,6 +114,8 @@ pub(crate) struct Limits {
     pub(super) max_reads: u32,
     pub(super) max_commands: u32,
     pub(super) max_streams: u32,
+    /// What all requests in flight, and their unsent answers, may take.
+    pub(super) max_memory_mib: u32,
 }
 
 impl Default for Limits {
@@ -103,6 +125,7 @@ impl Default for Limits {
             max_reads: 4_096,
             max_commands: 1_024,
             max_streams: 2_048,
+            max_memory_mib: 2_048,
         }
     }
 }
@@ -118,7 +141,13 @@ impl Settings {
                 "is required: give --data-dir the folder that holds the journal",
             ));
         }
-        faults.keep(check_duration("stop_timeout", self.stop_timeout));
+        for (key, duration) in [
+            ("stop_timeout", self.stop_timeout),
+            ("clock.tolerance", self.clock.tolerance),
+            ("storage.commit_deadline", self.storage.commit_deadline),
+        ] {
+            faults.keep(check_duration(key, duration));
+        }
         faults.keep_under("volatility", self.volatility.check());
         faults.keep(self.check_exposure("listen", Some(self.listen)));
         faults.keep(self.check_exposure("http", self.http));
@@ -144,10 +173,9 @@ impl Settings {
             "engine.max_feed_silence",
             self.engine.max_feed_silence,
         ));
-        faults.keep(check_duration(
-            "telemetry.export_interval",
-            self.telemetry.export_interval,
-        ));
+        if let Some(interval) = self.telemetry.export_interval {
+            faults.keep(check_duration("telemetry.export_interval", interval));
+        }
         faults.keep(self.check_counts());
         faults.keep_under("storage", self.storage.check());
         faults.keep(self.cluster_plan());
@@ -182,6 +210,7 @@ impl Settings {
             ("limits.max_reads", self.limits.max_reads.into()),
             ("limits.max_commands", self.limits.max_commands.into()),
             ("limits.max_streams", self.limits.max_streams.into()),
+            ("limits.max_memory_mib", self.limits.max_memory_mib.into()),
             (
                 "engine.max_resting_orders",
                 self.engine.max_resting_orders as u64,
@@ -205,6 +234,7 @@ impl Settings {
             max_feed_silence: self.engine.max_feed_silence,
             max_resting_orders: self.engine.max_resting_orders,
             max_subscriber_lag: self.engine.max_subscriber_lag,
+            strict: self.engine.strict,
             volatility: self.volatility.clone(),
         }
     }
@@ -217,6 +247,7 @@ pub(crate) struct EngineLimits {
     max_feed_silence: SignedDuration,
     max_resting_orders: usize,
     max_subscriber_lag: u64,
+    strict: bool,
 }
 
 impl Default for EngineLimits {
@@ -225,12 +256,14 @@ impl Default for EngineLimits {
             max_feed_silence,
             max_resting_orders,
             max_subscriber_lag,
+            strict,
             volatility: _,
         } = EngineSettings::default();
         Self {
             max_feed_silence,
             max_resting_orders,
             max_subscriber_lag,
+            strict,
         }
     }
 }

@@ -20,11 +20,12 @@ use self::sign_in::SignIns;
 use super::Settings;
 use super::listener::Peer;
 use crate::api::access::{Access, Allowed, Credentials, Denial};
-use crate::engine::{Caller, Engine};
+use crate::engine::Caller;
+use crate::runtime::Runtime;
 use crate::telemetry::Scraper;
 
 pub(super) fn router(
-    engine: &Arc<Engine>,
+    runtime: &Arc<Runtime>,
     console: Router,
     settings: &Settings,
     access: Option<Arc<Access>>,
@@ -55,16 +56,16 @@ pub(super) fn router(
         .route("/livez", get(async || probe(None)))
         .route(
             "/readyz",
-            get(async |State(engine): State<Arc<Engine>>| probe(engine.problem()))
-                .with_state(Arc::clone(engine)),
+            get(async |State(runtime): State<Arc<Runtime>>| probe(runtime.problem()))
+                .with_state(Arc::clone(runtime)),
         )
-        .route("/leaderz", get(leads).with_state(Arc::clone(engine)))
+        .route("/leaderz", get(leads).with_state(Arc::clone(runtime)))
         .layer(map_response(harden))
 }
 
-async fn leads(State(engine): State<Arc<Engine>>) -> Response {
+async fn leads(State(runtime): State<Arc<Runtime>>) -> Response {
     probe(
-        engine
+        runtime
             .check_leader()
             .err()
             .map(|refusal| refusal.to_string()),

@@ -134,7 +134,7 @@ async fn sign_in(
     let Ok(caller) = admitted.inspect_err(|denial| denial.log(PATH, Some(peer.address))) else {
         return page(
             StatusCode::UNAUTHORIZED,
-            "This server does not know that token.",
+            "This server does not know that token, or it has expired.",
         );
     };
     let Ok(cookie) = new_token() else {

@@ -92,7 +92,8 @@ impl Segment {
                 "the file's header fails its checksum",
             ));
         };
-        StoreError::check_version(path, fields.get_u32_le())?;
+        let format_version = fields.get_u32_le();
+        StoreError::check_version(path, format_version)?;
         let mut head = Head {
             sequence: fields.get_u64_le(),
             hash: [0; 32],
@@ -108,6 +109,7 @@ impl Segment {
             length,
             offset: HEADER_BYTES as u64,
             head,
+            is_outdated: format_version < FORMAT_VERSION,
         })
     }
 }
@@ -120,6 +122,8 @@ pub(in crate::store) struct SegmentReader {
     length: u64,
     offset: u64,
     head: Head,
+    /// Whether its header names an earlier format.
+    pub is_outdated: bool,
 }
 
 /// How a segment may end.

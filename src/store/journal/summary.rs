@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 
 use super::entry::Head;
+pub(crate) use crate::engine::command_kind;
 use crate::engine::kind;
-use crate::proto::journal::command::Kind;
 use crate::proto::journal::{Record, SegmentSummary};
 use crate::proto::v1::{CommandKind, EventKind};
 use crate::wire::{read_time, required, write_time};
@@ -116,25 +116,4 @@ impl Summary {
 /// When a record was decided. One with no valid time is refused when it is applied.
 pub(in crate::store) fn time_of(record: &Record) -> Timestamp {
     required(record.time, read_time).unwrap_or_default()
-}
-
-pub(crate) fn command_kind(record: &Record) -> CommandKind {
-    match record
-        .command
-        .as_ref()
-        .and_then(|command| command.kind.as_ref())
-    {
-        None => CommandKind::Unspecified,
-        Some(Kind::ApplyReferenceData(_)) => CommandKind::ApplyReferenceData,
-        Some(Kind::RunSession(_)) => CommandKind::RunSession,
-        Some(Kind::MissSession(_)) => CommandKind::MissSession,
-        Some(Kind::Shift(_)) => CommandKind::Shift,
-        Some(Kind::Propose(_)) => CommandKind::Propose,
-        Some(Kind::Approve(_)) => CommandKind::Approve,
-        Some(Kind::Cancel(_)) => CommandKind::Cancel,
-        Some(Kind::Recalculate(_)) => CommandKind::Recalculate,
-        Some(Kind::FallDue(_)) => CommandKind::FallDue,
-        Some(Kind::Volatility(_)) => CommandKind::Volatility,
-        Some(Kind::Rates(_)) => CommandKind::Rates,
-    }
 }

@@ -1,7 +1,7 @@
 //! Appends groups to the last segment, and starts the next segment when that one is full.
 
-use std::fs::File;
-use std::io::Write;
+use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
 
 use super::entry::{Entry, Head};
 use super::frame;
@@ -16,6 +16,8 @@ pub(in crate::store) struct Writer {
     length: u64,
     head: Head,
     segment_bytes: u64,
+    /// An earlier release would open such a segment, so it takes no record of this one.
+    is_outdated: bool,
     failure: Option<String>,
 }
 
@@ -50,6 +52,7 @@ impl Writer {
             length,
             head,
             segment_bytes,
+            is_outdated: reader.is_outdated,
             failure: None,
         })
     }
@@ -91,14 +94,36 @@ impl Writer {
     }
 
     fn write(&mut self, folder: &Folder, group: &[u8]) -> Result<(), StoreError> {
-        if self.length >= self.segment_bytes && self.head.sequence >= self.segment.first_sequence {
+        let is_full =
+            self.length >= self.segment_bytes && self.head.sequence >= self.segment.first_sequence;
+        if is_full || self.is_outdated {
             self.start_segment(folder, self.head)?;
         }
         self.file
             .write_all(group)
             .cannot("write", &self.segment.path)?;
         self.file.sync_data().cannot("sync", &self.segment.path)?;
+        self.check_in_place()?;
         self.length += group.len() as u64;
+        Ok(())
+    }
+
+    /// A file that has been deleted or replaced still takes writes, and loses them when it is closed.
+    pub fn check_in_place(&self) -> Result<(), StoreError> {
+        let path = &self.segment.path;
+        let gone = || StoreError::unsuitable(path, "has been deleted, moved or replaced");
+        let named = match fs::metadata(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Err(gone()),
+            named => named.cannot("find", path)?,
+        };
+        #[cfg(unix)]
+        {
+            use std::os::unix::fs::MetadataExt;
+            let open = self.file.metadata().cannot("find", path)?;
+            if (named.dev(), named.ino()) != (open.dev(), open.ino()) {
+                return Err(gone());
+            }
+        }
         Ok(())
     }
 
@@ -111,6 +136,7 @@ impl Writer {
             .open(path)
             .cannot("open", path)?;
         (self.segment, self.length, self.head) = (segment, segment::HEADER_BYTES as u64, head);
+        self.is_outdated = false;
         Ok(())
     }
 

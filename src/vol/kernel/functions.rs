@@ -169,12 +169,18 @@ pub fn scaled_arctangent<V: Vector>(y: V, e: V, inverse: V) -> V {
     one.if_less(size, far, y * ratio)
 }
 
+/// N(−t)·exp(t²/2) for t ≥ 0.
+#[inline(always)]
+pub fn normal_tail<V: Vector>(t: V) -> V {
+    polynomial(t, &TAIL_NUMERATOR) / polynomial(t, &TAIL_DENOMINATOR)
+}
+
 /// (N(−t) + slack)/N′(t), good to 1e-5: the most that |σ′| may be where d2 is ±t.
 #[inline(always)]
 pub fn mills_ratio<V: Vector>(t: V, slack: f64) -> V {
     let size = t.abs().min(t.splat(8.5));
     let growth = exp_minus_one(size * size * 0.5) + 1.0;
-    let tail = polynomial(size, &TAIL_NUMERATOR) / polynomial(size, &TAIL_DENOMINATOR);
+    let tail = normal_tail(size);
     t.if_less(
         t.splat(0.0),
         growth - tail,

@@ -5,10 +5,10 @@
 //! same bits. Code that runs in a [`Task`] must be inlined into it to get the task's instructions,
 //! hence `#[inline(always)]` and plain loops in place of closures.
 
-pub(super) mod functions;
-pub(super) mod model;
+pub(crate) mod functions;
 pub(super) mod rows;
-pub(super) mod vector;
+pub(super) mod terms;
+pub(crate) mod vector;
 
 use std::fmt;
 
@@ -28,7 +28,7 @@ enum Set {
 }
 
 /// Work that is compiled once for each set of instructions.
-pub(super) trait Task {
+pub(crate) trait Task {
     type Output;
 
     fn run<S: Simd>(self, simd: S) -> Self::Output;
@@ -55,7 +55,7 @@ impl Instructions {
         Self::available().last().unwrap_or(Self::PORTABLE)
     }
 
-    pub(super) fn run<T: Task>(self, task: T) -> T::Output {
+    pub(crate) fn run<T: Task>(self, task: T) -> T::Output {
         match self.0 {
             Set::Portable => task.run(pulp::Scalar512b),
             #[cfg(target_arch = "x86_64")]

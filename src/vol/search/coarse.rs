@@ -9,8 +9,8 @@ use pulp::Simd;
 use super::sobol::{FACTORS, POINTS, factors};
 use super::{Judge, Problem};
 use crate::vol::kernel::Task;
-use crate::vol::kernel::model::{Loss, Shape, splat_each};
 use crate::vol::kernel::rows::Rows;
+use crate::vol::kernel::terms::{Loss, Shape, splat_each};
 use crate::vol::kernel::vector::{CURVES, Curves, Layout, Vector};
 
 /// The error of a volatility in `f32`, as a share of the sizes that went into it, with room to spare.

@@ -10,8 +10,8 @@ use super::Problem;
 use super::linear::Quadratic;
 use super::monotone::Penalty;
 use crate::vol::kernel::Task;
-use crate::vol::kernel::model::{Loss, Shape, splat_each};
 use crate::vol::kernel::rows::Rows;
+use crate::vol::kernel::terms::{Loss, Shape, splat_each};
 use crate::vol::kernel::vector::{CURVES, Curves, Layout, STRIKES, Strikes, Vector};
 use crate::vol::parameters::Region;
 
@@ -140,7 +140,7 @@ impl Descent<'_> {
             model.add(&shape.derivatives(&point), term.slope, term.curvature);
         }
         if let Some(penalty) = &self.penalty {
-            cost = cost + penalty.add(&shape, &loss, self.problem.root_years, &mut model);
+            cost = cost + penalty.add(&shape, &loss, self.problem, &mut model);
         }
         model.total();
         (cost.total(), model)

@@ -7,40 +7,45 @@ mod fine;
 mod linear;
 mod monotone;
 mod refine;
+mod seeds;
 mod sobol;
 
 use super::chain::Chain;
 use super::curve::Curve;
-use super::kernel::model::{Evaluate, QuoteRow, quote_row};
 use super::kernel::rows::Rows;
+use super::kernel::terms::{Evaluate, QuoteRow, quote_row};
 use super::parameters::{Parameters, Region};
 use super::settings::{Search, Settings};
 
 /// A monotone curve within the region.
 pub(super) struct Found {
     pub values: [f64; 6],
-    pub monotonicity_binds: bool,
+    /// The best curve that was refused for not being monotone, if its criterion is lower.
+    pub refused: Option<[f64; 6]>,
 }
 
 /// Searches from `origin`; the refined search also looks near `previous`. The chain has not
-/// expired and has a quote.
+/// expired and has a quote. If only a criterion down to `wanted` is of use, the refined search ends
+/// early when there is none.
 pub(super) fn search(
     chain: &Chain,
     settings: &Settings,
     region: Region,
     origin: Parameters,
     previous: Parameters,
+    wanted: Option<f64>,
 ) -> Option<Found> {
     let problem = Problem::new(chain, settings, region);
     let mut judge = Judge::new(&problem, region.clamp(origin.to_array()));
-    if settings.search == Search::Refined {
-        refine::run(&mut judge, region.clamp(previous.to_array()));
+    let previous = region.clamp(previous.to_array());
+    if settings.search != Search::Refined || refine::run(&mut judge, previous, wanted).is_continue()
+    {
+        coarse::run(&mut judge);
+        fine::run(&mut judge);
     }
-    coarse::run(&mut judge);
-    fine::run(&mut judge);
     judge.criterion.is_finite().then_some(Found {
         values: judge.current,
-        monotonicity_binds: judge.least_refused < judge.criterion,
+        refused: (judge.least_refused < judge.criterion).then_some(judge.refused),
     })
 }
 
@@ -87,7 +92,8 @@ struct Judge<'a> {
     current: [f64; 6],
     /// Infinite while the current curve is not monotone, so that any monotone candidate beats it.
     criterion: f64,
-    /// The lowest criterion of a candidate that was refused for not being monotone.
+    /// The best candidate that was refused for not being monotone, and its criterion.
+    refused: [f64; 6],
     least_refused: f64,
     /// Where the last such candidate failed; the next one mostly fails there too.
     last_breach: Option<usize>,
@@ -99,6 +105,7 @@ impl<'a> Judge<'a> {
             problem,
             current: start,
             criterion: f64::INFINITY,
+            refused: start,
             least_refused: f64::INFINITY,
             last_breach: None,
         };
@@ -116,8 +123,8 @@ impl<'a> Judge<'a> {
         let accepted = lower && self.is_monotone(candidate);
         if accepted {
             (self.current, self.criterion) = (candidate, criterion);
-        } else if lower {
-            self.least_refused = self.least_refused.min(criterion);
+        } else if lower && criterion < self.least_refused {
+            (self.refused, self.least_refused) = (candidate, criterion);
         }
         accepted
     }

@@ -6,8 +6,8 @@
 use super::Problem;
 use super::linear::Quadratic;
 use crate::vol::kernel::functions::mills_ratio;
-use crate::vol::kernel::model::{Loss, Shape};
 use crate::vol::kernel::rows::Rows;
+use crate::vol::kernel::terms::{Loss, Shape};
 use crate::vol::kernel::vector::Layout;
 
 /// Half the slack that the judge allows.
@@ -26,7 +26,7 @@ pub struct Penalty<'a> {
 pub fn points(problem: &Problem) -> Rows<2> {
     let mut rows: Vec<[f64; 2]> = Vec::new();
     for interval in problem.chain.intervals() {
-        let x = interval.log_moneyness / problem.root_years;
+        let x = interval.moneyness / problem.root_years;
         rows.extend(rows.last().map(|[lower, _]| [(lower + x) / 2.0, 1.0]));
         rows.push([x, 1.0]);
     }
@@ -40,10 +40,11 @@ impl Penalty<'_> {
         &self,
         shape: &Shape<V>,
         loss: &Loss<V>,
-        root_years: f64,
+        problem: &Problem,
         model: &mut Quadratic<V, 6>,
     ) -> V {
         let (zero, one) = (shape.a.splat(0.0), shape.a.splat(1.0));
+        let drift = problem.root_years * problem.chain.model().drift() / 100.0;
         let mut sum = zero;
         for block in 0..V::blocks(self.points) {
             let [x, weight] = zero.read(self.points, block);
@@ -52,7 +53,7 @@ impl Penalty<'_> {
             let slope = by_volatility[0] * -0.01;
             let sign = slope.if_less(zero, -one, one);
             let inverse = point.volatility.recip();
-            let t = sign * (x * 100.0).mul_add(inverse, point.volatility * (root_years / 200.0));
+            let t = sign * (x * 100.0).mul_add(inverse, point.volatility * drift);
             let tightness = mills_ratio(t, SLACK).recip();
             let usage = slope.abs() * tightness;
             let clipped = (loss.clip(point.volatility) - point.volatility).abs();
@@ -64,7 +65,7 @@ impl Penalty<'_> {
             if (-excess).least() == 0.0 {
                 continue;
             }
-            let t_by_volatility = sign * (x * -100.0 * inverse * inverse + root_years / 200.0);
+            let t_by_volatility = sign * (x * -100.0 * inverse * inverse + drift);
             let through_limit = usage * (tightness - t) * t_by_volatility;
             let mut derivatives = slope_derivatives(shape, point.y, one - point.wing);
             for (derivative, direct) in derivatives.iter_mut().zip(by_volatility) {

@@ -4,26 +4,24 @@
 //! steps the better ones go on, and the best few are polished and offered to the judge. If
 //! monotonicity refuses the best, the race is run again with that as a penalty.
 
+use std::ops::ControlFlow;
+
 use super::descent::{Descent, Trial};
 use super::monotone::{self, Penalty};
-use super::{Judge, Problem, sobol};
-use crate::vol::kernel::model::QuoteRow;
+use super::seeds::Plan;
+use super::{Judge, Problem};
 use crate::vol::kernel::rows::Rows;
+use crate::vol::kernel::terms::QuoteRow;
 use crate::vol::kernel::vector::STRIKES;
 use crate::vol::parameters::Region;
 
-/// How many descents start, and for how many steps on a sample of how many strikes.
-const SEEDS: usize = 112;
+/// The seeds' first steps, and the strikes in the sample that they are taken on.
 const SEED_STEPS: usize = 3;
 const SAMPLE_STRIKES: usize = 24;
-/// The rounds after that: how many trials go on, and for how many steps.
-const ROUNDS: [(usize, usize); 2] = [(48, 6), (16, 12)];
 /// How many of the leaders are polished, if they cost at most this multiple of the first.
 const FINALISTS: usize = 4;
 const FINALIST_COST: f64 = 1.5;
 const POLISH_STEPS: usize = 60;
-/// Steps of a descent that starts close to its end, or that need not reach it.
-const SHORT_STEPS: usize = 20;
 /// A criterion this small cannot be bettered by anything that matters.
 const NEGLIGIBLE: f64 = 1e-7;
 /// The penalty's stiffness and margin, tightened until the judge accepts the curve.
@@ -37,7 +35,8 @@ const TIGHTENING: [(f64, f64); 7] = [
     (1e5, 0.2),
 ];
 
-pub fn run(judge: &mut Judge, previous: [f64; 6]) {
+/// Breaks off as soon as the criterion is seen to stay above `wanted`, if there is such a mark.
+pub fn run(judge: &mut Judge, previous: [f64; 6], wanted: Option<f64>) -> ControlFlow<()> {
     let problem = judge.problem;
     let anchors = anchors(&problem.rows);
     let descent = Descent {
@@ -62,15 +61,22 @@ pub fn run(judge: &mut Judge, previous: [f64; 6]) {
 
     // Countless curves meet a few quotes exactly, and the one to take is near the previous.
     judge.offer(previous);
+    let (before, is_out_of_reach) = (
+        problem.criterion(previous),
+        wanted.is_some_and(|wanted| wanted < 0.0),
+    );
     let previous = to_trial(&descent, previous);
-    if problem.rows.len() <= STRIKES && judge.criterion > NEGLIGIBLE {
+    if (is_out_of_reach || problem.rows.len() <= STRIKES) && judge.criterion > NEGLIGIBLE {
         judge.offer(to_values(problem, polish(previous, POLISH_STEPS)));
     }
+    if is_out_of_reach {
+        return ControlFlow::Break(());
+    }
     if judge.criterion <= NEGLIGIBLE {
-        return;
+        return ControlFlow::Continue(());
     }
 
-    let mut field = seeds(&descent);
+    let mut field = Plan::of(problem.chain.rules).seeds(&descent);
     let sample = sample(&problem.rows);
     Descent {
         from_anchors: true,
@@ -81,6 +87,11 @@ pub fn run(judge: &mut Judge, previous: [f64; 6]) {
     }
     .explore(&mut field);
     let mut leaders = race(&descent, field.clone(), previous);
+    // All that follows adds little to what the race has gained, and monotonicity only takes away.
+    if wanted.is_some_and(|wanted| leaders[0].cost > wanted.midpoint(before)) {
+        judge.offer(to_values(problem, leaders[0]));
+        return ControlFlow::Break(());
+    }
     let finalists = leaders
         .iter()
         .take(FINALISTS)
@@ -96,13 +107,14 @@ pub fn run(judge: &mut Judge, previous: [f64; 6]) {
         field.append(&mut leaders);
         race_monotone(judge, &descent, field, previous);
     }
+    ControlFlow::Continue(())
 }
 
 /// Takes the better part of the field further, round by round; the result is in order, best first.
 fn race(descent: &Descent, mut field: Vec<Trial>, previous: Trial) -> Vec<Trial> {
     rank(&mut field);
     field.insert(0, previous);
-    for (size, max_steps) in ROUNDS {
+    for (size, max_steps) in Plan::of(descent.problem.chain.rules).rounds {
         field.truncate(size);
         Descent {
             max_steps,
@@ -116,6 +128,8 @@ fn race(descent: &Descent, mut field: Vec<Trial>, previous: Trial) -> Vec<Trial>
 
 fn race_monotone(judge: &mut Judge, free: &Descent, mut field: Vec<Trial>, previous: Trial) {
     let points = monotone::points(free.problem);
+    let plan = Plan::of(free.problem.chain.rules);
+    let (finalists, steps) = plan.tightened;
     let scale = judge.least_refused.max(1e-6);
     let penalised = |stiffness: f64, margin, max_steps| Descent {
         penalty: Some(Penalty {
@@ -126,14 +140,14 @@ fn race_monotone(judge: &mut Judge, free: &Descent, mut field: Vec<Trial>, previ
         max_steps,
         ..*free
     };
-    penalised(1.0, 0.0, 2 * SEED_STEPS).explore(&mut field);
-    let leaders = race(&penalised(10.0, 0.0, 0), field, previous);
-    for mut trial in leaders.into_iter().take(FINALISTS) {
+    penalised(plan.stiffness[0], 0.0, 2 * SEED_STEPS).explore(&mut field);
+    let leaders = race(&penalised(plan.stiffness[1], 0.0, 0), field, previous);
+    for mut trial in leaders.into_iter().take(finalists) {
         for (stiffness, margin) in TIGHTENING {
             if trial.cost > judge.criterion {
                 break;
             }
-            trial = penalised(stiffness, margin, SHORT_STEPS).polish(trial);
+            trial = penalised(stiffness, margin, steps).polish(trial);
             if judge.offer(to_values(free.problem, trial)) {
                 break;
             }
@@ -151,25 +165,6 @@ fn rank(trials: &mut Vec<Trial>) {
         };
         near(0, 0.2) && near(3, 0.1) && near(5, 1.0)
     });
-}
-
-/// Shapes spread over the quoted range of x, more densely at its centre, and evenly over the
-/// logarithms of c and e; a, b and d come from the anchors.
-fn seeds(descent: &Descent) -> Vec<Trial> {
-    let rows = &descent.problem.rows;
-    let reach = 0.45 * (rows[rows.len() - 1][0] - rows[0][0]).min(3.0);
-    let between = |least: f64, most: f64, share: f64| least * libm::pow(most / least, share);
-    let seed = |index| {
-        let [along, wing, fade, ..] = sobol::point(index);
-        let along = 2.0 * along - 1.0;
-        let shift = reach * along * (1.0 + 2.0 * along.abs()) / 3.0;
-        let (c, e) = (between(0.06, 8.0, wing), between(0.75, 12.0, fade));
-        Trial {
-            values: descent.region.clamp([shift, 0.0, 0.0, c, 0.0, e * e]),
-            cost: f64::INFINITY,
-        }
-    };
-    (0..SEEDS).map(seed).collect()
 }
 
 fn sample(rows: &[QuoteRow<f64>]) -> Rows<6> {

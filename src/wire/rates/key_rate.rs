@@ -114,6 +114,7 @@ pub(crate) fn calculation(inputs: &KeyRateInputs) -> Result<v1::KeyRateCalculati
         liquidity_factor: factor,
         meetings,
         stopped_at,
+        future_taken_by,
     } = key_rate_probabilities(inputs)?;
     Ok(v1::KeyRateCalculation {
         key_rate: inputs.key_rate.normalize().to_string(),
@@ -129,6 +130,7 @@ pub(crate) fn calculation(inputs: &KeyRateInputs) -> Result<v1::KeyRateCalculati
         stopped_at: stopped_at.map(|(date, month)| v1::UnquotedMeeting {
             date: Some(write_date(date)),
             contract_month: month.to_string(),
+            future_taken_by: future_taken_by.map(write_date),
         }),
     })
 }

@@ -3,6 +3,7 @@
 pub(crate) mod forecast;
 pub(crate) mod key_rate;
 pub(crate) mod rusfar;
+pub(crate) mod window;
 
 use rust_decimal::Decimal;
 

@@ -1,13 +1,11 @@
 //! Repo books, trades and fixings.
 
-use num_bigint::BigInt;
-
 use super::read_exact;
+use super::window::{read_quotient, write_quotient};
 use crate::market::{Fault, Faults};
 use crate::proto::{journal, v1};
 use crate::rates::{
-    self, Exact, Lot, MAX_QUARTER_DAYS, MAX_TRADES, Quoted, RepoTenor, Rusfar, Snapshot,
-    WINDOW_SECONDS,
+    self, Lot, MAX_QUARTER_DAYS, MAX_TRADES, Quoted, RepoTenor, Rusfar, Snapshot, WINDOW_SECONDS,
 };
 use crate::wire::{read_enum, read_list};
 
@@ -103,11 +101,9 @@ pub(crate) fn write_rusfar(fixing: &Rusfar) -> v1::RusfarCalculation {
 
 pub(crate) fn read_snapshot(snapshot: &journal::RepoSnapshot) -> Result<Snapshot, Fault> {
     let read_mid = |mid: &journal::RepoMid| {
-        let [numerator, denominator] =
-            [&mid.numerator, &mid.denominator].map(|bytes| BigInt::from_signed_bytes_be(bytes));
         let spread = read_exact(&mid.spread).map_err(|fault| fault.under("mid.spread"))?;
-        let mid = Exact::new(numerator, denominator)
-            .ok_or_else(|| Fault::invalid("mid.denominator", "", "must be positive"))?;
+        let mid =
+            read_quotient(&mid.numerator, &mid.denominator).map_err(|fault| fault.under("mid"))?;
         Ok::<_, Fault>(Quoted { mid, spread })
     };
     Ok(Snapshot {
@@ -118,10 +114,13 @@ pub(crate) fn read_snapshot(snapshot: &journal::RepoSnapshot) -> Result<Snapshot
 
 pub(crate) fn write_snapshot(snapshot: &Snapshot) -> journal::RepoSnapshot {
     let write_mid = |quoted: &Quoted| {
-        let (numerator, denominator) = quoted.mid.parts();
+        let v1::Quotient {
+            numerator,
+            denominator,
+        } = write_quotient(&quoted.mid);
         journal::RepoMid {
-            numerator: numerator.to_signed_bytes_be(),
-            denominator: denominator.to_signed_bytes_be(),
+            numerator,
+            denominator,
             spread: quoted.spread.to_string(),
         }
     };
@@ -146,19 +145,24 @@ impl v1::RusfarFixing {
         } else {
             ""
         };
+        let has = |cause| self.review_causes().any(|given| given == cause);
+        let is_poor = has(v1::ReviewCause::PoorCoverage);
+        // A fixing of the first rules names no cause, and had only this one.
+        let is_apart = has(v1::ReviewCause::RatesApart) || (calculation.needs_review && !is_poor);
+        let review = if is_poor { "needs review: it " } else { "" };
         let doubts = [
-            calculation
-                .needs_review
+            is_apart
                 .then(|| "needs review: R_orders is more than 5% away from R_trades".to_owned()),
             calculation
                 .fixing
                 .is_none()
                 .then(|| "had neither a two-sided book nor a trade".to_owned()),
             (count < WINDOW_SECONDS)
-                .then(|| format!("rests on {count} of {WINDOW_SECONDS} snapshots{cause}")),
-            self.daily_volume
-                .is_none()
-                .then(|| "may lack trades: the feed was not trusted at 12:30".to_owned()),
+                .then(|| format!("{review}rests on {count} of {WINDOW_SECONDS} snapshots{cause}")),
+            self.daily_volume.is_none().then(|| {
+                "may lack trades: the feed was not trusted at 12:30, or did not repeat them"
+                    .to_owned()
+            }),
         ];
         doubts.into_iter().flatten().collect()
     }

@@ -1,5 +1,6 @@
 //! Curves, with their values and reports.
 
+use super::read_model;
 use crate::market::Faults;
 use crate::proto::v1::{self, FitOutcome};
 use crate::vol::{
@@ -23,7 +24,8 @@ pub(crate) fn read_curve(message: &v1::Curve, years: f64) -> Option<Curve> {
         floor: message.floor,
         cap: message.cap,
     };
-    Curve::new(
+    Curve::with_model(
+        read_model(message.price_scale.as_deref()).ok()?,
         read_parameters(message.parameters?).ok()?,
         clip,
         message.forward.parse().ok()?,
@@ -69,6 +71,7 @@ pub(crate) fn write_summary(
         cap: clip.cap,
         forward: chain.forward().to_string(),
         years: chain.years().max(0.0),
+        price_scale: chain.model().price_scale().map(|scale| scale.to_string()),
         at_the_money_volatility: curve.map(|curve| curve.volatility(chain.forward())),
         report: Some(write_report(report, chain)),
         ..Default::default()
@@ -83,6 +86,7 @@ pub(crate) fn write_outcome(outcome: Outcome) -> FitOutcome {
         Outcome::NotMonotone => FitOutcome::NotMonotone,
         Outcome::NoCurve => FitOutcome::NoCurve,
         Outcome::Expired => FitOutcome::Expired,
+        Outcome::Intrinsic => FitOutcome::Intrinsic,
     }
 }
 
@@ -98,6 +102,7 @@ pub(crate) fn describe_outcome(outcome: FitOutcome) -> &'static str {
         FitOutcome::Expired => "expired",
         FitOutcome::Manual => "set by hand",
         FitOutcome::Released => "set by hand, released",
+        FitOutcome::Intrinsic => "forward not positive: intrinsic value",
     }
 }
 
@@ -128,6 +133,7 @@ fn write_report(report: &Report, chain: &Chain) -> v1::FitReport {
         left_out: chain.left_out().iter().map(write_left_out).collect(),
         binding_limits: report.binding.iter().map(ToString::to_string).collect(),
         arbitrage: Vec::new(),
+        binding_strikes: report.binding_strikes.iter().map(f64::to_string).collect(),
     }
 }
 

@@ -1,17 +1,23 @@
 //! A series' definition, and the quotes of its strikes.
 
-use jiff::civil::Date;
+use jiff::civil::{Date, Time, time};
 use jiff::{SignedDuration, Timestamp};
 
 use super::{read_parameters, write_parameters};
-use crate::market::{Code, Fault, FaultKind, Faults, Period, Price, PriceStep};
+use crate::market::{
+    AssetDefinition, Calendar, Code, Fault, FaultKind, Faults, Period, Price, PriceStep,
+};
 use crate::proto::v1::{self, CurveSearch, parameter_tie};
-use crate::vol::{Bound, Link, MAX_STRIKES, Parameter, Parameters, Quote, Search, Settings, Tie};
+use crate::vol::{
+    Bound, Link, MAX_STRIKES, Model, Parameter, Parameters, Quote, Search, Settings, Tie,
+};
 use crate::wire::{
     parse, read_date, read_enum, read_list, read_period, read_time, required, write_date,
     write_period, write_time,
 };
 
+/// When a series expires on its last trading day, in exchange time, unless it says otherwise.
+const DEFAULT_EXPIRY: Time = time(19, 0, 0, 0);
 const SECONDS_A_YEAR: f64 = 365.0 * 86_400.0;
 
 /// The checked terms of one series.
@@ -31,9 +37,15 @@ pub(crate) struct SeriesTerms {
     pub(crate) settings: Settings,
     pub(crate) reference: Option<(Code, Link)>,
     pub(crate) first_day_parameters: Option<Parameters>,
+    /// S, under Bachelier's model.
+    pub(crate) price_scale: Option<Price>,
 }
 
 impl SeriesTerms {
+    pub(crate) fn model(&self) -> Model {
+        Model::with_price_scale(self.price_scale.map(Price::to_f64))
+    }
+
     /// T, which is zero from the moment of expiry.
     pub(crate) fn years_at(&self, time: Timestamp) -> f64 {
         self.expiry
@@ -41,6 +53,21 @@ impl SeriesTerms {
             .max(SignedDuration::ZERO)
             .as_secs_f64()
             / SECONDS_A_YEAR
+    }
+}
+
+/// The definition with what it leaves to the calendar and to its future's price step filled in.
+pub(crate) fn with_defaults(
+    message: &v1::SeriesDefinition,
+    calendar: &Calendar,
+    future_step: Option<String>,
+) -> v1::SeriesDefinition {
+    let day = message.last_trading_day.and_then(|day| read_date(day).ok());
+    let expiry = day.map(|day| write_time(calendar.instant(day, DEFAULT_EXPIRY)));
+    v1::SeriesDefinition {
+        expiry_time: message.expiry_time.or(expiry),
+        min_step: message.min_step.clone().or(future_step),
+        ..message.clone()
     }
 }
 
@@ -54,7 +81,14 @@ pub(crate) fn read_series(message: &v1::SeriesDefinition) -> Result<SeriesTerms,
         required(message.last_trading_day, read_date),
     );
     let expiry = faults.optional("expiry_time", message.expiry_time.map(read_time));
-    let strikes = faults.keep_under("strikes", read_strikes(&message.strikes));
+    let strikes = faults.keep_under(
+        "strikes",
+        read_strikes(&message.strikes, message.price_scale.is_some()),
+    );
+    let price_scale = faults.optional(
+        "price_scale",
+        message.price_scale.as_deref().map(read_positive_level),
+    );
     let min_step = faults.optional("min_step", message.min_step.as_ref().map(parse));
     let age = message
         .min_order_age
@@ -79,6 +113,7 @@ pub(crate) fn read_series(message: &v1::SeriesDefinition) -> Result<SeriesTerms,
             settings: settings?,
             reference,
             first_day_parameters,
+            price_scale,
         })
     };
     faults.finish(terms())
@@ -101,16 +136,14 @@ pub(crate) fn write_series(terms: &SeriesTerms) -> v1::SeriesDefinition {
             .as_ref()
             .map(|(series, link)| write_reference(series, link)),
         first_day_parameters: terms.first_day_parameters.map(write_parameters),
+        price_scale: terms.price_scale.map(|scale| scale.to_string()),
     }
 }
 
-/// Reads a strike or a forward. A curve names it by its double, so the two must be spelled alike.
+/// Reads a strike or a forward of any sign. A curve names it by its double, so the two must be spelled alike.
 pub(crate) fn read_level(text: &str) -> Result<Price, Fault> {
     let level: Price = parse(text)?;
-    if !level.is_positive() {
-        return Err(Fault::invalid("", text, "must be positive"));
-    }
-    if level.get().normalize().mantissa() >= 10_i128.pow(f64::DIGITS) {
+    if level.get().normalize().mantissa().abs() >= 10_i128.pow(f64::DIGITS) {
         return Err(Fault::invalid(
             "",
             text,
@@ -120,8 +153,35 @@ pub(crate) fn read_level(text: &str) -> Result<Price, Fault> {
     Ok(level)
 }
 
-fn read_strikes(texts: &[String]) -> Result<Vec<Price>, Faults> {
-    let mut strikes = read_list(texts, MAX_STRIKES, |text| read_level(text))?;
+pub(crate) fn read_positive_level(text: &str) -> Result<Price, Fault> {
+    Some(read_level(text)?)
+        .filter(|level| level.is_positive())
+        .ok_or_else(|| Fault::invalid("", text, "must be positive"))
+}
+
+/// Reads a quote of one of the asset's futures.
+pub(crate) fn read_forward(asset: &AssetDefinition, text: &str) -> Result<Price, Fault> {
+    if asset.has_prices_of_any_sign() {
+        read_level(text)
+    } else {
+        read_positive_level(text)
+    }
+}
+
+/// The model that a published curve or settlement names by its price scale.
+pub(crate) fn read_model(price_scale: Option<&str>) -> Result<Model, Fault> {
+    let scale = price_scale.map(read_positive_level).transpose()?;
+    Ok(Model::with_price_scale(scale.map(Price::to_f64)))
+}
+
+fn read_strikes(texts: &[String], has_price_scale: bool) -> Result<Vec<Price>, Faults> {
+    let mut strikes = read_list(texts, MAX_STRIKES, |text| {
+        let strike = read_level(text)?;
+        if !has_price_scale {
+            Model::Black.check_level("", strike.to_f64())?;
+        }
+        Ok::<_, Fault>(strike)
+    })?;
     if strikes.is_empty() {
         return Err(Fault::missing("").into());
     }
@@ -189,7 +249,7 @@ fn read_premium(text: &str) -> Result<f64, Fault> {
     }
 }
 
-fn read_settings(message: &v1::FitSettings) -> Result<Settings, Faults> {
+pub(crate) fn read_settings(message: &v1::FitSettings) -> Result<Settings, Faults> {
     let mut settings = Settings::default();
     let mut faults = Faults::default();
     let search = read_enum(message.search, |search| {

@@ -66,9 +66,27 @@ pub struct Asset {
     alpha: Option<f64>,
     t_min_days: Option<u32>,
     t_max_days: Option<u32>,
+    min_price: Option<Exact>,
+    #[serde(default)]
+    negative_prices: bool,
+    #[serde(default)]
+    all_first_priority: bool,
+    spot_rule: Option<SpotRule>,
     pub contracts: Vec<Contract>,
     #[serde(default)]
     pub dividends: Vec<Dividend>,
+    vr: Option<Vec<f64>>,
+    vvr: Option<Vec<f64>>,
+    lot: Option<Exact>,
+    #[serde(default)]
+    concentration_limits: [Option<u64>; 2],
+    currency_add_on: Option<f64>,
+    #[serde(default)]
+    add_ons: Vec<f64>,
+    short_option_minimum: Option<f64>,
+    window: Option<f64>,
+    #[serde(default)]
+    inter_month_spread: Vec<String>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -77,6 +95,14 @@ enum Kind {
     Price,
     RateInverse,
     RateDirect,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum SpotRule {
+    Held,
+    Free,
+    FirstFuture,
 }
 
 #[derive(Deserialize)]
@@ -92,6 +118,7 @@ struct CalendarSpread {
 pub struct Contract {
     code: String,
     last_trading_day: String,
+    delivery_day: Option<String>,
     min_step: Exact,
     step_price: Exact,
     price: Exact,
@@ -152,6 +179,8 @@ pub struct Session {
     pub list: Vec<Contract>,
     #[serde(default)]
     pub manual: BTreeMap<String, Exact>,
+    pub manual_spot: Option<Exact>,
+    pub closes_day: Option<bool>,
 }
 
 #[derive(Deserialize)]
@@ -266,6 +295,27 @@ impl Asset {
         }
     }
 
+    fn margin(&self) -> v1::MarginParameters {
+        let curve = |rates: &Option<Vec<f64>>| {
+            rates
+                .as_ref()
+                .map(|rates| self.curve(rates))
+                .unwrap_or_default()
+        };
+        v1::MarginParameters {
+            concentration_limit1: self.concentration_limits[0],
+            concentration_limit2: self.concentration_limits[1],
+            volatility_risk_rates: curve(&self.vr),
+            volatility_divergence_rates: curve(&self.vvr),
+            currency_add_on: self.currency_add_on,
+            inter_month_spread: self.inter_month_spread.clone(),
+            lot: text(&self.lot),
+            add_ons: self.add_ons.clone(),
+            short_option_minimum: self.short_option_minimum,
+            window: self.window,
+        }
+    }
+
     fn parameters(&self) -> v1::AssetParameters {
         let rules =
             |seconds: Option<i64>, monitoring_share, monitored_num, shift_share, max_shifts| {
@@ -317,6 +367,16 @@ impl Asset {
                 min_days: self.t_min_days.unwrap(),
                 max_days: self.t_max_days.unwrap(),
             }),
+            margin: Some(self.margin()),
+            min_price: text(&self.min_price),
+            negative_prices: self.negative_prices,
+            all_first_priority: self.all_first_priority,
+            spot_rule: i32::from(match self.spot_rule {
+                None => v1::SpotRule::Unspecified,
+                Some(SpotRule::Held) => v1::SpotRule::Held,
+                Some(SpotRule::Free) => v1::SpotRule::Free,
+                Some(SpotRule::FirstFuture) => v1::SpotRule::FirstFuture,
+            }),
             ..Default::default()
         }
     }
@@ -327,6 +387,7 @@ impl Contract {
         v1::Contract {
             code: self.code.clone(),
             last_trading_day: Some(wire_date(&self.last_trading_day)),
+            delivery_day: self.delivery_day.as_deref().map(wire_date),
             min_step: self.min_step.to_string(),
             step_price: self.step_price.to_string(),
             starting_price: Some(self.price.to_string()),
@@ -336,7 +397,7 @@ impl Contract {
 }
 
 impl Sample {
-    pub fn message(&self) -> v1::Sample {
+    fn message(&self) -> v1::Sample {
         v1::Sample {
             bid: text(&self.bid),
             ask: text(&self.ask),
@@ -345,6 +406,33 @@ impl Sample {
     }
 }
 
-fn text(value: &Option<Exact>) -> Option<String> {
+impl Way {
+    pub fn direction(self) -> v1::Direction {
+        match self {
+            Self::Up => v1::Direction::Up,
+            Self::Down => v1::Direction::Down,
+        }
+    }
+}
+
+/// One asset's samples, from those by contract code or `spot`.
+pub fn samples(asset: String, by_name: BTreeMap<String, Vec<Sample>>) -> v1::AssetSamples {
+    let mut all = v1::AssetSamples {
+        asset,
+        ..Default::default()
+    };
+    for (contract, taken) in by_name {
+        let samples = taken.iter().map(Sample::message).collect();
+        match contract.as_str() {
+            "spot" => all.spot = samples,
+            _ => all
+                .contracts
+                .push(v1::ContractSamples { contract, samples }),
+        }
+    }
+    all
+}
+
+pub fn text(value: &Option<Exact>) -> Option<String> {
     value.as_ref().map(Exact::to_string)
 }

@@ -1,6 +1,6 @@
 //! The futures families: one asset, taken through its steps on a server of its own.
 
-mod case;
+pub mod case;
 
 use std::collections::BTreeMap;
 
@@ -14,7 +14,7 @@ use crate::support::feed::{self, Feed};
 use crate::support::{Options, Server, market, moscow, new_id, time_of, wire_date};
 
 /// The longest notice and the longest halt.
-const QUARTER_HOUR_SECONDS: i64 = 15 * 60;
+pub const QUARTER_HOUR_SECONDS: i64 = 15 * 60;
 
 pub async fn run(Case { asset, steps }: Case) -> Outcome {
     let server = Server::start_with(Options {
@@ -45,7 +45,7 @@ pub async fn run(Case { asset, steps }: Case) -> Outcome {
     Ok(())
 }
 
-fn morning_of(date: &str) -> jiff::Timestamp {
+pub fn morning_of(date: &str) -> jiff::Timestamp {
     moscow(&format!("{date} 10:00"))
 }
 
@@ -140,20 +140,7 @@ impl Run {
         self.asset.contracts.extend(session.list);
         self.define().await?;
 
-        let mut samples = v1::AssetSamples {
-            asset: self.asset.code.clone(),
-            ..Default::default()
-        };
-        for (contract, taken) in session.samples {
-            let taken = taken.iter().map(case::Sample::message).collect();
-            match contract.as_str() {
-                "spot" => samples.spot = taken,
-                _ => samples.contracts.push(v1::ContractSamples {
-                    contract,
-                    samples: taken,
-                }),
-            }
-        }
+        let samples = case::samples(self.asset.code.clone(), session.samples);
         let ground = v1::ManualPriceGround::NoAnonymousTrades.into();
         let manual_prices = session
             .manual
@@ -168,23 +155,23 @@ impl Run {
             date: Some(wire_date(&session.date)),
             samples: vec![samples],
             manual_prices: manual_prices.collect(),
+            manual_spots: Vec::from_iter(session.manual_spot.map(|spot| v1::ManualSpot {
+                asset: self.asset.code.clone(),
+                spot: spot.to_string(),
+            })),
+            closes_day: session.closes_day,
             ..Default::default()
         };
         answer(self.server.sessions().run_session(request).await).map(drop)
     }
 
     async fn shift(&mut self, way: Way, spread: Option<String>) -> Outcome {
-        let direction = if way == Way::Up {
-            v1::Direction::Up
-        } else {
-            v1::Direction::Down
-        };
         match self
             .server
             .bounds()
             .shift(v1::ShiftRequest {
                 spread,
-                ..market::shift(&self.asset.code, direction)
+                ..market::shift(&self.asset.code, way.direction())
             })
             .await
         {

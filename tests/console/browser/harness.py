@@ -12,7 +12,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-from playwright.sync_api import ConsoleMessage, expect, sync_playwright
+from playwright.sync_api import ConsoleMessage, ViewportSize, expect, sync_playwright
 
 CLEARING = os.environ["CLEARING"]
 ANY_PORT = "127.0.0.1:0"
@@ -23,6 +23,12 @@ QUIET = [
     "--disable-component-update",
     "--disable-sync",
 ]
+
+PHONE: ViewportSize = {"width": 390, "height": 844}
+# The pages and tables that have to be scrolled sideways.
+TOO_WIDE = """[...document.querySelectorAll("html, .scroll")]
+    .filter((box) => box.scrollWidth > box.clientWidth)
+    .map((box) => box.closest("section")?.id ?? "the page")"""
 
 Json = dict[str, Any]
 
@@ -126,6 +132,4 @@ class ConsoleTest(unittest.TestCase):
         self.assertNotRegex(
             self.page.inner_html("body"), r"undefined|NaN|null|\[object"
         )
-        self.assertFalse(
-            self.page.evaluate("document.documentElement.scrollWidth > innerWidth")
-        )
+        self.assertEqual(self.page.evaluate(TOO_WIDE), [])

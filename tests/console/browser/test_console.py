@@ -4,43 +4,12 @@ import re
 import signal
 import subprocess
 
-from harness import CLEARING, ConsoleTest, Json, Process
+from harness import CLEARING, PHONE, ConsoleTest, Process
+from markets import asset, open_assets
 from playwright.sync_api import Error, expect
 
 MARKUP = '<img src=x onerror="alert(1)"><script>alert(2)</script></td><b>Риск</b> &amp; \u202eevil'
 SHOWN = MARKUP.replace("\u202e", r"\u{202e}")
-
-
-def asset(code: str) -> Json:
-    """Five futures at 100. The first has a corridor from 94.85 to 105.15."""
-    contracts = [
-        {
-            "code": f"{code}-{month}",
-            "lastTradingDay": {"year": 2026, "month": month, "day": 18},
-            "minStep": "0.01",
-            "stepPrice": "1",
-            "startingPrice": "100",
-        }
-        for month in range(6, 11)
-    ]
-    parameters = {
-        "marginRates": {"level1": "0.1", "level2": "0.15", "level3": "0.2"},
-        "interestRiskRates": [{"days": 30, "rate": 0.01}],
-        "interestRates": [{"days": 30, "rate": 0}],
-        "calendarSpreads": [{"nearNum": 1, "farNum": 2}],
-    }
-    kind = "ASSET_KIND_PRICE"
-    return {
-        "code": code,
-        "kind": kind,
-        "parameters": parameters,
-        "contracts": contracts,
-    }
-
-
-def open_assets(server: Process, *codes: str) -> None:
-    assets = [asset(code) for code in codes]
-    server.command("ReferenceDataService/ApplyReferenceData", assets=assets)
 
 
 def shift(server: Process, code: str, reason: str = "") -> None:
@@ -70,7 +39,7 @@ class Console(ConsoleTest):
         self.shows("#server", "2026-03-02 10:00:00")
         self.look("empty")
         open_assets(server, "OIL")
-        self.shows("#assets", "OIL-6", "94.85", "105.15")
+        self.shows("#assets", "OIL-6", "94.86", "105.14")
         self.shows(".tiles", "no feed")
 
     def test_among_200_assets_the_one_that_needs_attention_comes_first(self) -> None:
@@ -233,9 +202,9 @@ class Console(ConsoleTest):
         self.look("rate-asset")
 
         self.visit("volatility")
-        expect(self.page.locator("#smiles img")).to_have_count(3)
-        for picture in self.page.locator("#smiles img").all():
-            expect(picture).to_have_js_property("naturalWidth", 640)
+        expect(self.page.locator("#smiles tbody tr")).to_have_count(3)
+        self.page.get_by_role("button", name="OIL-MAY").click()
+        expect(self.page.locator("#smile img")).to_have_js_property("naturalWidth", 640)
         self.look("volatility")
 
         self.visit("rates")
@@ -243,7 +212,14 @@ class Console(ConsoleTest):
         self.shows("#key-rate", "2026-07-24", "14.50%")
         self.look("rates")
 
-        self.page.set_viewport_size({"width": 420, "height": 800})
-        self.visit("market")
-        self.shows("#assets", "OIL")
-        self.look("narrow")
+        self.page.set_viewport_size(PHONE)
+        self.page.emulate_media(color_scheme="dark")
+        for place, section in [
+            ("market", "#assets"),
+            ("asset/OIL", "#smile img"),
+            ("volatility", "#smile img"),
+            ("rates", "#rusfar"),
+        ]:
+            self.visit(place)
+            expect(self.page.locator(section)).to_be_visible()
+            self.look(f"phone-{place.split('/')[0]}")

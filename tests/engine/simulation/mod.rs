@@ -1,7 +1,9 @@
-//! Many days of random orders, sessions, shifts, overrides, restarts and reconnections, under a watchful subscriber.
+//! Many days of random orders, sessions, shifts, overrides, restarts, reconnections and slips, under a watchful subscriber.
 //!
 //! `SIMULATION_SEEDS=50 cargo test --test engine simulation` runs more seeds.
 
+mod ledger;
+mod slips;
 mod witness;
 
 use clearing_engine::proto::v1::*;
@@ -14,11 +16,14 @@ use crate::support::market::{self, parameters_of};
 use crate::support::{Server, moscow, new_id, wire_seconds};
 
 const ASSETS: [&str; 3] = ["GAS", "GOLD", "OIL"];
+/// Two assets with no orders, which are only ever treated alike.
+const TWINS: [&str; 2] = ["TIN", "ZINC"];
 const MAX_SHIFTS: u32 = 3;
 
 #[tokio::test]
 async fn the_invariants_hold_over_many_days() {
     let seeds = std::env::var("SIMULATION_SEEDS").map_or(2, |seeds| seeds.parse().unwrap());
+    let mut slips = std::collections::BTreeSet::new();
     for seed in 0..seeds {
         println!("seed {seed}");
         let mut market = Simulation::open(seed).await;
@@ -29,7 +34,22 @@ async fn the_invariants_hold_over_many_days() {
         market.witness.catch_up(&market.server).await;
         market.witness.check_against(&market.server).await;
         market.witness.check_all_was_seen();
+        market
+            .witness
+            .ledger
+            .check_accounted(&[2, 3, 4, 5, 6, 9, 10, 11, 12, 13]);
+        slips.append(&mut market.witness.ledger.seen);
     }
+    assert_eq!(
+        Vec::from_iter(slips),
+        [
+            "correction",
+            "expiry",
+            "held Spot",
+            "held price",
+            "missed session"
+        ]
+    );
 }
 
 struct Simulation {
@@ -50,7 +70,11 @@ impl Simulation {
         }];
         let request = ApplyReferenceDataRequest {
             request_id: new_id(),
-            assets: ASSETS.map(|code| definition(code, 0.5)).to_vec(),
+            assets: ASSETS
+                .map(|code| definition(code, 0.5))
+                .into_iter()
+                .chain(TWINS.map(market::asset))
+                .collect(),
             market_parameters: Some(MarketParameters {
                 inter_contract_groups: groups,
                 ..Default::default()
@@ -80,7 +104,11 @@ impl Simulation {
     async fn step(&mut self) {
         let asset = ASSETS[self.random.usize(..ASSETS.len())];
         match self.random.u32(..100) {
-            0..30 => self.place_order(asset).await,
+            0..18 => self.place_order(asset).await,
+            18..21 => self.quote_stray(asset).await,
+            21..25 => self.run_partial_session(asset).await,
+            25..28 => self.slip_and_mend().await,
+            28..30 => self.restart_while_sampling().await,
             30..42 => self.withdraw_order().await,
             42..52 => self.shift(asset).await,
             52..57 => self.announce_override(asset).await,
@@ -88,7 +116,13 @@ impl Simulation {
             59..61 => {
                 let request =
                     market::session(&ASSETS.map(|asset| (asset, 90.0 + 20.0 * self.random.f64())));
-                self.server.sessions().run_session(request).await.unwrap();
+                let request = RunSessionRequest {
+                    assets: ASSETS.map(str::to_owned).to_vec(),
+                    ..request
+                };
+                if let Err(status) = self.server.run(request).await {
+                    slips::check_is_past(&status);
+                }
             }
             61..62 => self.restart().await,
             62..66 => self.witness.reconnect(&self.server).await,

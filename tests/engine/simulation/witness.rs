@@ -7,8 +7,9 @@ use clearing_engine::proto::v1::*;
 use jiff::{SignedDuration, Timestamp};
 use tonic::Streaming;
 
+use super::ledger::Ledger;
 use crate::support::{Server, time_of};
-use crate::{name_of, subscribe};
+use crate::{is_working, name_of, subscribe};
 
 const MAX_HALT: SignedDuration = SignedDuration::from_mins(15);
 
@@ -22,13 +23,21 @@ pub struct Witness {
     max_shifts: u32,
     /// What has happened at least once, so that a run cannot pass by doing nothing.
     seen: BTreeSet<String>,
+    pub ledger: Ledger,
 }
 
 impl Witness {
     pub async fn join(server: &Server, max_shifts: u32) -> Self {
         let mut stream = subscribe(server, None).await;
         let (sequence, documents) = snapshot(&mut stream).await;
+        let mut ledger = Ledger::default();
+        let event = |((asset, _), body): (&(String, String), &Body)| Event {
+            asset: asset.clone(),
+            body: Some(body.clone()),
+        };
+        ledger.enter(&documents.iter().map(event).collect::<Vec<_>>());
         Self {
+            ledger,
             stream,
             sequence,
             documents,
@@ -48,6 +57,7 @@ impl Witness {
             // Only reference data that changes nothing makes a record with no events, and none is sent.
             assert_eq!((part.sequence, part.complete), (self.sequence + 1, true));
             self.sequence = part.sequence;
+            self.ledger.enter(&part.events);
             for event in part.events {
                 self.check(&event, time_of(part.time));
                 store(&mut self.documents, event);
@@ -196,17 +206,28 @@ async fn snapshot(stream: &mut Streaming<SubscribeResponse>) -> (u64, Documents)
 }
 
 /// Follows the rules that the comments on `Event` give a client.
-fn store(documents: &mut Documents, Event { asset, body }: Event) {
-    let body = body.unwrap();
+fn store(documents: &mut Documents, event: Event) {
+    if is_working(&event) {
+        return;
+    }
+    let (asset, body) = (event.asset, event.body.unwrap());
     let name = match &body {
         Body::Resumption(_) => "halt".to_owned(),
         Body::Proposal(proposal) => format!("proposal {}", proposal.id),
+        Body::FinalSettlement(last) => format!("final {}", last.contract),
         other => name_of(other),
     };
-    if matches!(body, Body::Session(_)) {
-        documents.remove(&(String::new(), "missedsession".to_owned()));
+    if let Body::Session(report) = &body {
+        let notice = (String::new(), "missedsession".to_owned());
+        match report.standing_miss.clone() {
+            Some(missed) => documents.insert(notice, Body::MissedSession(missed)),
+            None => documents.remove(&notice),
+        };
     }
     match &body {
+        Body::SessionOutlook(outlook) if outlook.faults.is_empty() => {
+            documents.remove(&(asset, name))
+        }
         Body::Proposal(proposal)
             if !matches!(
                 proposal.state(),

@@ -81,6 +81,7 @@ impl Cluster {
 
     /// An empty cluster, with a replica for each list of URLs.
     pub async fn start_on(etcd: Etcd, urls: &[String], options: Options) -> Self {
+        let options = options.set("cluster.founding_replicas", urls.len());
         let start = |(number, urls): (usize, &String)| {
             Server::start_with(replica_options(options.clone(), &etcd, number, urls))
         };

@@ -28,30 +28,30 @@ pub fn private_host() -> Ipv4Addr {
         .expect("all of 127.0.0.0/8 must be loopback")
 }
 
-/// What turns TLS on: arguments for `etcd`, and for `etcdctl`.
+/// More arguments for `etcd`, and for `etcdctl`, which needs some only for TLS.
 #[derive(Default)]
-pub struct Tls {
+pub struct Flags {
     pub server: Vec<String>,
     pub client: Vec<String>,
 }
 
 pub struct Etcd {
     pub host: Ipv4Addr,
-    tls: Tls,
+    flags: Flags,
     members: [Option<Child>; MEMBERS],
     folder: TempDir,
 }
 
 impl Etcd {
     pub fn start() -> Self {
-        Self::start_with(private_host(), Tls::default())
+        Self::start_with(private_host(), Flags::default())
     }
 
-    pub fn start_with(host: Ipv4Addr, tls: Tls) -> Self {
+    pub fn start_with(host: Ipv4Addr, flags: Flags) -> Self {
         let folder = TempDir::new_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
         let mut etcd = Self {
             host,
-            tls,
+            flags,
             members: Default::default(),
             folder,
         };
@@ -69,7 +69,7 @@ impl Etcd {
     }
 
     pub fn url(&self, member: usize) -> String {
-        let scheme = if self.tls.server.is_empty() {
+        let scheme = if self.flags.client.is_empty() {
             "http"
         } else {
             "https"
@@ -113,7 +113,7 @@ impl Etcd {
         ]);
         self.members[member] = Some(
             command
-                .args(&self.tls.server)
+                .args(&self.flags.server)
                 .spawn()
                 .expect("etcd must be installed"),
         );
@@ -145,8 +145,8 @@ impl Etcd {
     pub fn try_control(&self, arguments: &[&str]) -> Output {
         let mut command = Command::new("etcdctl");
         command
-            .args(["--endpoints", &self.urls()])
-            .args(&self.tls.client)
+            .args(["--command-timeout=30s", "--endpoints", &self.urls()])
+            .args(&self.flags.client)
             .args(arguments);
         command.output().expect("etcdctl must be installed")
     }

@@ -2,21 +2,21 @@
 
 use std::time::{Duration, Instant};
 
-use rustix::process::Signal;
 use tokio::time::sleep;
 
-use super::cluster::{Cluster, LEASE, signal};
+use super::cluster::{Cluster, LEASE};
 use super::load::Load;
+use crate::support::Server;
 
-/// The times from a signal to the next leader's first acknowledgement, in rising order.
+/// The times from a fault to the next leader's first acknowledgement, in rising order.
 pub struct Takeovers(pub Vec<Duration>);
 
 impl Takeovers {
-    /// Sends the leader `ending`, and restarts it once another has taken over, `rounds` times.
+    /// Does `harm` to the leader, and restarts it once another has taken over, `rounds` times.
     pub async fn measure(
         cluster: &mut Cluster,
         load: &Load,
-        ending: Signal,
+        harm: impl Fn(&Server),
         rounds: usize,
     ) -> Self {
         let (mut times, mut random) = (Vec::new(), fastrand::Rng::with_seed(7));
@@ -26,8 +26,10 @@ impl Takeovers {
             // The lease is renewed five times in its time; the end may come at any point between two renewals.
             sleep((LEASE / 5).mul_f64(random.f64())).await;
             let (leader, since) = (cluster.leader().await, Instant::now());
-            signal(&cluster.replicas[leader], ending);
+            harm(&cluster.replicas[leader]);
             times.push(load.takeover(leader, since).await);
+            cluster.replicas[leader].kill();
+            cluster.replicas[leader].hang_disk(false);
             cluster.replicas[leader].restart();
         }
         times.sort();

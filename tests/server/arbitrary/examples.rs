@@ -12,7 +12,7 @@ use crate::support::{market, new_id, wire_date};
 type Example = (&'static str, DynamicMessage);
 
 pub fn all() -> Vec<Example> {
-    [market_day(), options(), rates(), reads()].concat()
+    [market_day(), options(), rates(), mending(), reads()].concat()
 }
 
 pub fn dynamic(name: &'static str, request: &impl prost::Message) -> Example {
@@ -90,6 +90,10 @@ fn market_day() -> Vec<Example> {
                 ("OIL", 100.0),
                 ("RUON", 84.0),
             ]),
+        ),
+        parsed(
+            "SupplySamples",
+            json!({"samples": [{"asset": "OIL", "contracts": [{"contract": "OIL1", "samples": [{"last": "100"}]}]}]}),
         ),
         dynamic("Shift", &market::shift("GAS", Direction::Up)),
         parsed(
@@ -261,8 +265,48 @@ fn rates() -> Vec<Example> {
     ]
 }
 
-fn reads() -> Vec<Example> {
+fn mending() -> Vec<Example> {
+    let by_hand = json!({"asset": "GOLD", "reason": "a doubt"});
+    let update = json!({"asset": "GOLD", "contracts": [{"code": "GOLD1", "stepPrice": "1.1"}], "fields": ["contracts.step_price"]});
+    let mut session = market::session(&[("GAS", 102.0)]);
+    session.assets = vec!["GAS".to_owned()];
+    session.manual_spots = vec![ManualSpot {
+        asset: "GAS".to_owned(),
+        spot: "90".to_owned(),
+    }];
     vec![
+        parsed("HaltTrading", by_hand.clone()),
+        parsed(
+            "Shift",
+            json!({"asset": "GOLD", "direction": "DIRECTION_UP", "toPrice": "112"}),
+        ),
+        parsed("ResumeTrading", by_hand),
+        parsed("ApplyReferenceData", json!({"updates": [update]})),
+        parsed("Delist", json!({"contract": "GOLD2", "reason": "a slip"})),
+        dynamic("RunSession", &session),
+        parsed("ExplainBounds", json!({"asset": "GOLD"})),
+    ]
+}
+
+fn reads() -> Vec<Example> {
+    let positions = json!([
+        {"instrument": "OIL1", "quantity": 3, "price": "99"},
+        {"instrument": "OILC:C:110", "quantity": -2, "price": "2"},
+    ]);
+    let held = json!({"account": "a", "positions": positions, "category": 2, "offsets": 3});
+    let batch = json!({
+        "portfolios": [held, {"trades": positions}],
+        "whatIf": {"pendingParameters": true, "shifts": [{"asset": "OIL", "direction": 1, "count": 1}]},
+        "explain": true,
+    });
+    vec![
+        parsed("CalculateMargins", batch.clone()),
+        parsed("StreamMargins", json!({"batch": batch})),
+        parsed(
+            "ExplainMarginChange",
+            json!({"portfolios": [held], "since": {"sequence": 2}}),
+        ),
+        parsed("ListInstrumentMargins", json!({"withOptions": true})),
         parsed("GetAsset", json!({"asset": "OIL"})),
         parsed("GetMarket", json!({})),
         parsed("GetBounds", json!({"contract": "OIL1"})),

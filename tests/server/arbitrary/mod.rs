@@ -5,13 +5,15 @@
 //! `SEEDS=100..200` runs other seeds than the usual ones.
 
 pub mod examples;
-mod mutation;
+pub mod mutation;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::process::Command;
 use std::time::Duration;
 
-use clearing_engine::proto::v1::{FeedRequest, GetStatusRequest, SubscribeRequest};
+use clearing_engine::proto::v1::{
+    AdvanceClockRequest, FeedRequest, GetStatusRequest, SubscribeRequest,
+};
 use prost_reflect::{DynamicMessage, MethodDescriptor, ReflectMessage, Value};
 use tokio::time::timeout;
 use tonic::{Code, Request, Status};
@@ -120,6 +122,9 @@ impl Trial {
         let request = self
             .mutator
             .vary(start.unwrap_or_else(|| DynamicMessage::new(method.input())));
+        if self.is_long_advance(&request).await {
+            self.close_feed().await;
+        }
         let outcome = self.call(method, &request).await;
         let story = || {
             format!(
@@ -199,7 +204,19 @@ impl Trial {
             .unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer")))
     }
 
-    async fn replace_feed(&mut self, batch: FeedRequest) -> Result<(), Status> {
+    /// This feed never falls silent, so each day of a move would take 3,600 looks at the repo book.
+    async fn is_long_advance(&self, request: &DynamicMessage) -> bool {
+        let target = request
+            .transcode_to::<AdvanceClockRequest>()
+            .ok()
+            .and_then(|request| request.time);
+        match target.filter(|_| request.descriptor().name() == "AdvanceClockRequest") {
+            Some(target) => target.seconds > self.server.now().await.as_second() + 7 * 24 * 3_600,
+            None => false,
+        }
+    }
+
+    async fn close_feed(&mut self) {
         if let Some(Feed {
             batches,
             mut answers,
@@ -209,6 +226,10 @@ impl Trial {
             drop(batches);
             while let Ok(Some(_)) = answers.message().await {}
         }
+    }
+
+    async fn replace_feed(&mut self, batch: FeedRequest) -> Result<(), Status> {
+        self.close_feed().await;
         let feed = self.feed.insert(Feed::open(self.server.channel()).await);
         feed.batches.send(batch).await.unwrap();
         feed.answer().await.map(drop)

@@ -161,6 +161,10 @@ impl Mutator {
             Value::U32(number) => *number = self.integer_near((*number).into()) as u32,
             Value::I64(number) => *number = self.integer_near(*number),
             Value::U64(number) => *number = self.integer_near(*number as i64) as u64,
+            Value::Bytes(bytes) => {
+                let length = self.pick(&[1, 32, 33]);
+                *bytes = (0..length).map(|_| self.random.u8(..)).collect();
+            }
             other => panic!("teach the test to change {other:?}"),
         }
     }

@@ -3,47 +3,57 @@
 use jiff::civil::Date;
 
 use super::plan::{Part, Plan};
-use crate::engine::decide::{halt, proposal};
-use crate::engine::{AssetState, Draft, options};
-use crate::market::{AssetDefinition, Fault, FaultKind, Faults, SampleSource};
+use super::{expiry, replacement, samples};
+use crate::engine::decide::options;
+use crate::engine::decide::{concerns, halt, proposal};
+use crate::engine::{AssetState, Draft};
+use crate::market::{AssetDefinition, Expiry, Fault, FaultKind, Faults};
 use crate::proto::v1::change::Kind;
 use crate::proto::v1::event::Body;
-use crate::proto::v1::{self, ProposalState};
+use crate::proto::v1::{self, ConcernCode, ProposalState};
 use crate::risk::{self, SessionInputs, Settled};
-use crate::wire::settlement::{read_manual_price, read_samples, write_explanation, write_price};
-use crate::wire::{write_date, write_time};
+use crate::wire::settlement::{
+    read_manual_price, read_manual_spot, read_samples, write_explanation, write_price,
+};
+use crate::wire::{Concern, write_date, write_time};
 
 #[derive(Default)]
-pub(super) struct Outcome {
+pub(super) struct AssetOutcome {
     pub(super) is_dormant: bool,
     pub(super) events: Vec<Body>,
-    pub(super) warnings: Vec<String>,
+    pub(super) concerns: Vec<Concern>,
 }
 
-pub(super) fn settle(draft: &Draft, plan: &Plan, part: &Part) -> Result<Outcome, Faults> {
-    let asset = part.asset;
+pub(super) fn settle(draft: &Draft, plan: &Plan, part: &Part) -> Result<AssetOutcome, Faults> {
+    let (asset, rules) = (part.asset, draft.rules());
+    if rules.keeps_sessions_by_asset() {
+        plan.check_in_time(draft.state(), asset)?;
+    }
     let definition = asset.next_definition().on(plan.date);
-    let mut outcome = Outcome {
+    let mut outcome = AssetOutcome {
         is_dormant: definition.contracts().is_empty(),
-        ..Outcome::default()
+        ..AssetOutcome::default()
     };
 
     let (mut inputs, mut faults) = (SessionInputs::new(plan.date), Faults::default());
+    inputs.rules = rules;
+    inputs.closes_day = plan.closes_day;
     if !outcome.is_dormant {
-        faults.keep(gather_taken_samples(
-            plan,
-            part,
-            &definition,
-            &mut inputs,
-            &mut outcome.warnings,
-        ));
+        let gathered = samples::gather(draft.state(), plan, part, &definition, &mut inputs);
+        outcome
+            .concerns
+            .extend(faults.keep(gathered).unwrap_or_default());
     }
     faults.optional(
         "samples",
         part.supplied
             .map(|samples| read_samples(samples, &mut inputs)),
     );
-    let closed_proposals = gather_manual_prices(part, &definition, &mut inputs, &mut faults);
+    let closed_proposals =
+        gather_manual_values(draft, part, &definition, true, &mut inputs, &mut faults);
+    if rules.keeps_final_prices() {
+        expiry::hold_final_prices(asset, &definition, &mut inputs)?;
+    }
     let settled = faults.keep(risk::settle(
         &definition,
         asset.bounds(),
@@ -54,147 +64,148 @@ pub(super) fn settle(draft: &Draft, plan: &Plan, part: &Part) -> Result<Outcome,
 
     // An asset that was dormant already is left just as it is.
     if !asset.next_definition().contracts().is_empty() {
+        let remaining = definition.on(plan.date.max(settled.bounds.listed_from()));
         outcome
             .events
-            .extend(draft.definition_event(Some(asset), &definition, &definition));
-        outcome.events.push(Body::Settlement(write_settlement(
-            draft, plan, asset, &settled,
-        )));
+            .extend(draft.definition_event(Some(asset), &remaining, &remaining));
+        let settlement = write_settlement(draft, plan, asset, &settled);
+        let last_settlements = match rules.keeps_final_prices() {
+            true => expiry::of_leavers(asset, &remaining, &settlement),
+            false => Vec::new(),
+        };
+        outcome.events.push(settlement.into());
         outcome
             .events
-            .push(draft.bounds_event(asset.code(), &settled.bounds, &[], None));
-        outcome
-            .events
-            .extend(options::settle(draft, asset, &settled.bounds, plan.date)?);
-        outcome.warnings.extend(
+            .push(draft.bounds_event(&definition, &settled.bounds, &[], None)?);
+        outcome.events.extend(options::settle(
+            draft,
+            asset,
+            &settled,
+            plan.date,
+            plan.name,
+            plan.closes_day,
+        )?);
+        outcome.concerns.extend(
             outcome
                 .events
                 .iter()
-                .filter_map(options::settlement_warning),
+                .filter_map(concerns::of_option_settlement),
         );
+        outcome.events.extend(last_settlements);
+        if rules.keeps_sessions_by_asset() {
+            outcome
+                .events
+                .push(replacement::basis(asset, &definition, &inputs));
+        }
     }
-    outcome
-        .events
-        .extend(closed_proposals.into_iter().map(Body::Proposal));
-    outcome
-        .events
-        .extend(asset.halt().map(|_| halt::resumption(draft, asset.code())));
+    outcome.events.extend(closed_proposals);
+    outcome.events.extend(halt::at_session(draft, asset));
 
-    let is_repeat = |earlier: &v1::Settlement| {
-        earlier.date == Some(write_date(plan.date)) && earlier.session.as_deref() == plan.name
-    };
-    if let Some(name) = plan
-        .name
-        .filter(|_| asset.settlement().is_some_and(is_repeat))
-    {
-        outcome.warnings.push(format!(
-            "the {name} session of {} has settled this asset once already",
-            plan.date
-        ));
-    }
-    if !outcome.is_dormant
-        && inputs.spot_samples.is_empty()
-        && inputs.samples.values().all(Vec::is_empty)
-    {
-        outcome
-            .warnings
-            .push("there are no samples, so the prices follow from the previous ones".to_owned());
-    }
+    outcome.concerns.extend(of_second_run(plan, asset));
     outcome
-        .warnings
+        .concerns
         .extend(dropped_dividends(asset, &definition, plan.date));
-    outcome.warnings.extend(settled.warnings);
+    outcome.concerns.extend(concerns::of_settlement(
+        &definition,
+        asset.bounds(),
+        &settled,
+    ));
     Ok(outcome)
 }
 
-/// Takes the engine's samples for a scheduled session, and refuses to go on silently without them.
-fn gather_taken_samples(
-    plan: &Plan,
-    part: &Part,
-    definition: &AssetDefinition,
-    inputs: &mut SessionInputs,
-    warnings: &mut Vec<String>,
-) -> Result<(), Faults> {
-    let Some(name) = plan.name else { return Ok(()) };
-    let parameters = definition.parameters();
-    let is_automatic = |num| parameters.sampling.sources.at(num) == SampleSource::Automatic;
-    let mut nums = usize::from(!parameters.spot_feed)..=definition.contracts().len();
-    let (futures_count, spot_count) = part.taken.map_or((0, 0), |taken| {
-        (taken.futures_sample_count, taken.spot_sample_count)
-    });
-
-    if part.supplied.is_none() {
-        if let Some(num) = nums.find(|&num| !is_automatic(num)) {
-            return Err(Fault::precondition(
-                "samples",
-                "",
-                format!("must be supplied for Num {num}, as its MDRule says"),
-            )
-            .into());
-        }
-        if futures_count == 0 {
-            let rule = format!(
-                "were not taken for the {name} session of {}: there was no trusted feed at the time; supply them",
-                plan.date
-            );
-            return Err(Fault::precondition("samples", "", rule).into());
-        }
-    }
-    let wanted = parameters.sampling.count;
-    let counts = [
-        (
-            "futures",
-            futures_count,
-            (1..=definition.contracts().len()).any(is_automatic),
-        ),
-        ("Spot", spot_count, parameters.spot_feed && is_automatic(0)),
+/// Concerns for a session that may be meant to mend an earlier one of its date, which it cannot.
+fn of_second_run(plan: &Plan, asset: &AssetState) -> Vec<Concern> {
+    let today = Some(write_date(plan.date));
+    let Some(earlier) = asset.settlement().filter(|earlier| earlier.date == today) else {
+        return Vec::new();
+    };
+    let repeated = plan
+        .name
+        .filter(|&name| earlier.session.as_deref() == Some(name));
+    let mut standing = asset.concerns().into_iter().flat_map(|all| &all.concerns);
+    let follows_held = (plan.name.is_none() || repeated.is_some())
+        && standing.any(|it| matches!(it.code(), ConcernCode::PriceHeld | ConcernCode::SpotHeld));
+    let concerns = [
+        repeated.map(|name| Concern::new(ConcernCode::SessionRepeated).with("session", name)),
+        follows_held.then(|| Concern::new(ConcernCode::HeldSessionFollowed)),
     ];
-    for (what, count, _) in counts
-        .into_iter()
-        .filter(|&(_, count, is_wanted)| is_wanted && count < wanted)
-    {
-        warnings.push(format!(
-            "the engine took {count} of its {wanted} samples of the {what}"
-        ));
-    }
-
-    if let Some(samples) = part.taken.and_then(|taken| taken.samples.as_ref()) {
-        read_samples(samples, inputs)?;
-    }
-    // The definition may have changed, or a contract expired, since the samples were taken.
-    let automatic: Vec<_> = (1..)
-        .zip(definition.contracts())
-        .filter(|&(num, _)| is_automatic(num))
-        .map(|(_, contract)| &contract.code)
-        .collect();
-    inputs.samples.retain(|code, _| automatic.contains(&code));
-    if !(parameters.spot_feed && is_automatic(0)) {
-        inputs.spot_samples.clear();
-    }
-    Ok(())
+    let dated = |concern: Concern| concern.with("date", plan.date);
+    concerns.into_iter().flatten().map(dated).collect()
 }
 
-/// Takes the manual prices of the request and of approved proposals, and returns the proposals as the session closes them.
-fn gather_manual_prices(
+/// Takes the manual prices and Spot of the request, and with `takes_approved` those of proposals.
+/// It returns what becomes of the proposals.
+pub(super) fn gather_manual_values(
+    draft: &Draft,
     part: &Part,
     definition: &AssetDefinition,
+    takes_approved: bool,
     inputs: &mut SessionInputs,
     faults: &mut Faults,
-) -> Vec<v1::Proposal> {
+) -> Vec<Body> {
     let (mut prices, mut closed) = (part.manual_prices.clone(), Vec::new());
-    for open in part.asset.proposals() {
-        let Some(Kind::ManualPrice(manual)) = proposal::change_of(open) else {
-            continue;
+    let mut spots = part.manual_spots.clone();
+    for open in part.asset.proposals().filter(|_| takes_approved) {
+        let applied = || proposal::in_state(open, ProposalState::Applied);
+        let is_approved = open.state() == ProposalState::Announced;
+        let end = match proposal::change_of(open) {
+            Some(Kind::ManualPrice(price))
+                if expiry::is_final(price) && draft.rules().keeps_final_prices() =>
+            {
+                match definition.contract(&price.contract) {
+                    // It can still be approved, even after the contract has left.
+                    _ if !is_approved => continue,
+                    Some(contract) => {
+                        prices.push(price);
+                        // Ahead of the last day it stays open, so that it holds and can still be cancelled.
+                        if contract.expiry != Expiry::After(inputs.date) {
+                            continue;
+                        }
+                        applied()
+                    }
+                    None => match expiry::settle_finally(draft, part.asset, price) {
+                        Ok(Some(last)) => {
+                            closed.push(last);
+                            applied()
+                        }
+                        _ => proposal::lapsed(open, "the contract was not listed at the session"),
+                    },
+                }
+            }
+            Some(Kind::ManualPrice(_) | Kind::ManualSpot(_)) if !is_approved => {
+                proposal::lapsed(open, "the session ran before it was approved")
+            }
+            Some(Kind::ManualPrice(price)) if definition.contract(&price.contract).is_some() => {
+                prices.push(price);
+                applied()
+            }
+            Some(Kind::ManualPrice(_)) => {
+                proposal::lapsed(open, "the contract was not listed at the session")
+            }
+            Some(Kind::ManualSpot(spot)) => match read_manual_spot(spot, definition) {
+                Ok(_) => {
+                    spots.push(spot);
+                    applied()
+                }
+                Err(fault) => proposal::lapsed(open, fault.to_string()),
+            },
+            _ => continue,
         };
-        closed.push(if open.state() != ProposalState::Announced {
-            proposal::lapsed(open, "the session ran before it was approved")
-        } else if definition.contract(&manual.contract).is_none() {
-            proposal::lapsed(open, "the contract was not listed at the session")
-        } else {
-            prices.push(manual);
-            proposal::in_state(open, ProposalState::Applied)
-        });
+        closed.push(end.into());
     }
+    if let [_, second, ..] = spots[..] {
+        let rule = "has a manual Spot already";
+        faults.add(Fault::new(
+            FaultKind::Duplicate,
+            "manual_spots.asset",
+            &second.asset,
+            rule,
+        ));
+    }
+    let spot = spots
+        .first()
+        .map(|manual| read_manual_spot(manual, definition));
+    inputs.manual_spot = faults.optional("manual_spots", spot);
     for manual in prices {
         let read = faults.keep_under("manual_prices", read_manual_price(manual));
         if read.is_some_and(|(code, price)| inputs.manual_prices.insert(code, price).is_some()) {
@@ -209,7 +220,7 @@ fn gather_manual_prices(
     closed
 }
 
-fn write_settlement(
+pub(super) fn write_settlement(
     draft: &Draft,
     plan: &Plan,
     asset: &AssetState,
@@ -233,15 +244,17 @@ fn write_settlement(
             .collect(),
         expired_contracts: expired.map(|contract| contract.code.to_string()).collect(),
         trading_start_time: plan.trading_start_time,
+        closes_day: plan.closes_day,
+        correction: None,
     }
 }
 
-/// Warnings for the dividends that `next` drops although they go ex by `date` and no session has taken them out of Spot.
+/// Concerns for the dividends that `next` drops although they go ex by `date` and no session has taken them out of Spot.
 pub(in crate::engine::decide) fn dropped_dividends(
     asset: &AssetState,
     next: &AssetDefinition,
     date: Date,
-) -> Vec<String> {
+) -> Vec<Concern> {
     let last_session = asset.bounds().date;
     let due = asset
         .definition()
@@ -249,7 +262,16 @@ pub(in crate::engine::decide) fn dropped_dividends(
         .dividends
         .iter()
         .filter(|old| last_session < old.ex_date && old.ex_date <= date);
-    due.filter(|old| next.parameters().dividends.iter().all(|new| new.ex_date != old.ex_date))
-        .map(|old| format!("the new list drops the dividend of {} with ex-date {}, so it will not be taken out of Spot", old.amount, old.ex_date))
-        .collect()
+    due.filter(|old| {
+        next.parameters()
+            .dividends
+            .iter()
+            .all(|new| new.ex_date != old.ex_date)
+    })
+    .map(|old| {
+        Concern::new(ConcernCode::DividendDropped)
+            .with("amount", old.amount)
+            .with("ex_date", old.ex_date)
+    })
+    .collect()
 }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use jiff::civil::Date;
 use jiff::{SignedDuration, Timestamp};
 
-use super::check_not_far_ahead;
+use super::{check_not_far_ahead, progress, replacement};
 use crate::engine::{AssetState, Draft, State};
 use crate::market::limits::MAX_ASSETS;
-use crate::market::{Calendar, Fault, FaultKind, Faults};
+use crate::market::{Calendar, Fault, FaultKind, Faults, SessionSlot};
 use crate::proto::journal::TakenSamples;
 use crate::proto::v1::{self, RunSessionRequest};
 use crate::wire::{read_date, read_time, required};
@@ -21,8 +21,13 @@ pub(super) struct Plan<'a> {
     pub(super) date: Date,
     /// The scheduled session that this is.
     pub(super) name: Option<&'a str>,
+    pub(super) slot: Option<SessionSlot>,
+    pub(super) closes_day: bool,
     pub(super) trading_start_time: Option<prost_types::Timestamp>,
     pub(super) parts: Vec<Part<'a>>,
+    /// What a run for the whole market passes over: assets that have had this session, and those that have had a later one.
+    pub(super) settled_already: Vec<&'a Arc<AssetState>>,
+    pub(super) too_late: Faults,
 }
 
 /// One asset's inputs.
@@ -31,10 +36,11 @@ pub(super) struct Part<'a> {
     pub(super) supplied: Option<&'a v1::AssetSamples>,
     pub(super) taken: Option<&'a TakenSamples>,
     pub(super) manual_prices: Vec<&'a v1::ManualPrice>,
+    pub(super) manual_spots: Vec<&'a v1::ManualSpot>,
 }
 
 /// The date of a requested session, and the name of the scheduled session that it is, if any.
-pub(in crate::engine) fn scheduled_name<'a>(
+fn scheduled_name<'a>(
     calendar: &'a Calendar,
     request: &RunSessionRequest,
     now: Timestamp,
@@ -44,7 +50,7 @@ pub(in crate::engine) fn scheduled_name<'a>(
         .map(read_date)
         .transpose()
         .map_err(|fault| fault.under("date"))?;
-    let date = date.unwrap_or_else(|| calendar.date_at(now));
+    let date = date.unwrap_or_else(|| calendar.trading_date_at(now));
     let under_way = calendar
         .sessions_after(now)
         .next()
@@ -82,22 +88,36 @@ impl<'a> Plan<'a> {
             ("assets", request.assets.len()),
             ("samples", request.samples.len()),
             ("manual_prices", request.manual_prices.len()),
+            ("manual_spots", request.manual_spots.len()),
         ] {
             Fault::check_limit(field, count, MAX_ASSETS)?;
         }
-        let (date, name) = scheduled_name(state.calendar(), request, draft.now())?;
+        let (date, name, closes_day) = match &request.replace {
+            Some(replacement) => {
+                let (date, original) = replacement::replaced(state, request, replacement)?;
+                (date, original.session.as_deref(), original.closes_day)
+            }
+            None => {
+                let (date, name) = scheduled_name(state.calendar(), request, draft.now())?;
+                let is_closing =
+                    name.is_some() && name == state.calendar().closing_session.as_deref();
+                (date, name, request.closes_day.unwrap_or(is_closing))
+            }
+        };
         let mut faults = check_timing(draft, request, date);
-        if draft.caller().is_authenticated
-            && !draft.context.dry_run
-            && !request.manual_prices.is_empty()
-        {
-            let rule = "needs a second operator's approval; propose it before the session";
-            faults.add(Fault::new(
-                FaultKind::Forbidden,
-                "manual_prices[0].contract",
-                &request.manual_prices[0].contract,
-                rule,
-            ));
+        if draft.caller().is_authenticated && !draft.context.dry_run {
+            let price = request
+                .manual_prices
+                .first()
+                .map(|manual| ("manual_prices[0].contract", &manual.contract));
+            let spot = request
+                .manual_spots
+                .first()
+                .map(|manual| ("manual_spots[0].asset", &manual.asset));
+            for (field, value) in price.into_iter().chain(spot) {
+                let rule = "needs a second operator's approval; propose it before the session";
+                faults.add(Fault::new(FaultKind::Forbidden, field, value, rule));
+            }
         }
 
         let named = request
@@ -127,6 +147,7 @@ impl<'a> Plan<'a> {
                     supplied: None,
                     taken: None,
                     manual_prices: Vec::new(),
+                    manual_spots: Vec::new(),
                 },
             )
         };
@@ -141,16 +162,64 @@ impl<'a> Plan<'a> {
                 part.taken = Some(entry);
             }
         }
-        let parts = parts.into_values().collect();
-        Ok((
-            Self {
-                date,
-                name,
-                trading_start_time: request.trading_start_time,
-                parts,
-            },
-            faults,
-        ))
+        let mut plan = Self {
+            date,
+            name,
+            slot: name.and_then(|name| progress::slot_of(state.calendar(), date, name)),
+            closes_day,
+            trading_start_time: request.trading_start_time,
+            parts: parts.into_values().collect(),
+            settled_already: Vec::new(),
+            too_late: Faults::default(),
+        };
+        if request.assets.is_empty() && draft.rules().keeps_sessions_by_asset() {
+            plan.pass_over(state);
+        }
+        Ok((plan, faults))
+    }
+
+    /// Refuses an asset that has had a later session.
+    pub(super) fn check_in_time(&self, state: &State, asset: &AssetState) -> Result<(), Fault> {
+        let last_date = asset.bounds().date;
+        if self.date < last_date {
+            let rule = format!("must not be before the last session's, {last_date}");
+            return Err(Fault::precondition("date", self.date, rule));
+        }
+        self.slot
+            .as_ref()
+            .map_or(Ok(()), |slot| progress::check_order(state, asset, slot))
+    }
+
+    /// Leaves out the assets that are past this session, provided that it is still due for some other.
+    fn pass_over(&mut self, state: &State) {
+        let parts = std::mem::take(&mut self.parts);
+        let has_had_it = |asset| {
+            self.slot
+                .as_ref()
+                .is_some_and(|slot| state.has_settled(slot, asset))
+        };
+        let is_due = |asset| !has_had_it(asset) && self.check_in_time(state, asset).is_ok();
+        if !parts
+            .iter()
+            .any(|part| part.asset.takes_part_on(self.date) && is_due(part.asset))
+        {
+            self.parts = parts;
+            return;
+        }
+        let (due, past): (Vec<_>, Vec<_>) = parts.into_iter().partition(|part| is_due(part.asset));
+        let (settled, later): (Vec<_>, Vec<_>) = past
+            .iter()
+            .map(|part| part.asset)
+            .partition(|asset| has_had_it(asset));
+        let fault = |asset: &Arc<AssetState>| {
+            Some(
+                self.check_in_time(state, asset)
+                    .err()?
+                    .of_asset(asset.code()),
+            )
+        };
+        self.too_late = later.into_iter().filter_map(fault).collect();
+        (self.parts, self.settled_already) = (due, settled);
     }
 }
 
@@ -161,7 +230,9 @@ fn check_timing(draft: &Draft, request: &RunSessionRequest, date: Date) -> Fault
         .state()
         .latest_session()
         .and_then(|report| required(report.date, read_date).ok());
-    if let Some(latest) = latest.filter(|&latest| date < latest) {
+    if let Some(latest) =
+        latest.filter(|&latest| date < latest && !draft.rules().keeps_sessions_by_asset())
+    {
         faults.add(Fault::precondition(
             "date",
             date,
@@ -182,7 +253,7 @@ fn check_timing(draft: &Draft, request: &RunSessionRequest, date: Date) -> Fault
     faults
 }
 
-/// Gives each asset the samples and the manual prices that the request has for it.
+/// Gives each asset the samples and the manual values that the request has for it.
 fn hand_out<'a>(
     state: &'a State,
     request: &'a RunSessionRequest,
@@ -218,6 +289,16 @@ fn hand_out<'a>(
         match parts.get_mut(&**asset.code()) {
             Some(part) => part.manual_prices.push(manual),
             None => faults.add(left_out(&field, &manual.contract)),
+        }
+    }
+    for (index, manual) in request.manual_spots.iter().enumerate() {
+        let field = format!("manual_spots[{index}].asset");
+        match parts.get_mut(manual.asset.as_str()) {
+            Some(part) => part.manual_spots.push(manual),
+            None => {
+                let unknown = state.asset(&field, &manual.asset).err();
+                faults.add(unknown.unwrap_or_else(|| left_out(&field, &manual.asset)));
+            }
         }
     }
     faults
