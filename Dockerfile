@@ -1,4 +1,4 @@
-FROM rust:1.95-bookworm AS build
+FROM rust:1.95-trixie AS build
 WORKDIR /source
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry \
@@ -8,7 +8,7 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry \
     && install -d -o 65532 -g 65532 /image/var/lib/clearing
 
 # The program needs only the C library: time zones and the console are compiled in.
-FROM gcr.io/distroless/cc-debian12:nonroot
+FROM gcr.io/distroless/cc-debian13:nonroot
 COPY --from=build /image/usr/local/bin/clearing /usr/local/bin/clearing
 COPY --from=build --chown=65532:65532 /image/var/lib/clearing /var/lib/clearing
 USER 65532:65532

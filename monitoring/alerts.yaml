@@ -16,10 +16,40 @@ groups:
         labels: { severity: critical }
         annotations: { summary: A server cannot be scraped. }
       - alert: ClearingNotReady
-        expr: clearing_ready == 0
+        expr: clearing_ready == 0 unless on (job, instance) clearing_problem == 1
         for: 30s
         labels: { severity: critical }
         annotations: { summary: A server is not ready; /readyz says why. }
+      - alert: ClearingDiskFault
+        expr: clearing_problem{cause="disk"} == 1
+        labels: { severity: critical }
+        annotations: { summary: "A server's disk hangs or has failed, or its data folder is gone." }
+      - alert: ClearingClockFault
+        expr: clearing_problem{cause="clock"} == 1
+        labels: { severity: critical }
+        annotations: { summary: "A server's clock has jumped, or disagrees with its journal or its peers." }
+      - alert: ClearingLogRefused
+        expr: clearing_problem{cause="log"} == 1
+        for: 30s
+        labels: { severity: critical }
+        annotations: { summary: A replica cannot start or follow the cluster's log. }
+      - alert: ClearingEtcdFull
+        expr: max by (job) (clearing_problem{cause="etcd_quota"}) == 1
+        labels: { severity: critical }
+        annotations: { summary: "etcd's quota is spent, so no command can be committed." }
+      # The second half reads etcd's own metrics, if they are scraped under a job whose name starts with "etcd".
+      - alert: ClearingEtcdFilling
+        expr: |
+          max by (job) (clearing_etcd_used_ratio) > 0.6
+          or max by (job) (etcd_mvcc_db_total_size_in_bytes{job=~"etcd.*"} / etcd_server_quota_backend_bytes) > 0.6
+        for: 5m
+        labels: { severity: warning }
+        annotations: { summary: etcd has used over 60% of its quota. }
+      - alert: ClearingEtcdUnwatched
+        expr: max by (job) (clearing_etcd_size_unknown) == 1 unless on () etcd_mvcc_db_total_size_in_bytes{job=~"etcd.*"}
+        for: 15m
+        labels: { severity: warning }
+        annotations: { summary: Nothing reports how full etcd is. }
       - alert: ClearingNoLeader
         expr: max by (job) (clearing_leader * clearing_ready) == 0
         for: 15s
@@ -52,6 +82,10 @@ groups:
         for: 1m
         labels: { severity: warning }
         annotations: { summary: A changed certificate or callers file was refused. }
+      - alert: ClearingTokensExpiring
+        expr: max by (job) (clearing_callers_expiring) > 0
+        labels: { severity: warning }
+        annotations: { summary: A caller's tokens expire within a week. }
       - alert: ClearingSubscriberLagging
         expr: clearing_subscriber_lag > 100
         for: 1m
@@ -69,6 +103,10 @@ groups:
         for: 30s
         labels: { severity: critical }
         annotations: { summary: "The market is trading with no trusted feed, so no bound can shift by itself." }
+      - alert: ClearingSessionWillFail
+        expr: clearing_session_foreseen_faults > 0 and clearing_leader == 1
+        labels: { severity: critical }
+        annotations: { summary: The next session will fail for some assets unless someone acts. }
       - alert: ClearingSessionMissed
         expr: clearing_session_missed == 1 and clearing_leader == 1
         labels: { severity: critical }

@@ -5,6 +5,8 @@ metadata:
   name: clearing
 spec:
   maxUnavailable: 0
+  # A pod that is not ready serves no one, and must not hold a drain up.
+  unhealthyPodEvictionPolicy: AlwaysAllow
   selector:
     matchLabels:
       app.kubernetes.io/name: clearing
