@@ -5,8 +5,11 @@ set -euo pipefail
 "$PYTHON" benches/fit/compare.py "$CLEARING" examples/options/chains.csv
 [[ -n $SHARED ]] || exit 0
 
-"$PYTHON" benches/fit/compare.py "$CLEARING" "$SHARED/real/option_chains.csv" \
-    --best "$SHARED/real/option_chains_best.csv" --subsets 10
+for chains in option_chains option_chains_2; do
+    "$PYTHON" benches/fit/compare.py "$CLEARING" "$SHARED/real/$chains.csv" \
+        --best "$SHARED/real/${chains}_best.csv" --subsets 10
+done
+"$PYTHON" -B benches/fit/published.py "$CLEARING" "$SHARED/real"
 
 for threads in 1 2; do
     "$CLEARING" fit "$SHARED/option_market.csv" --json --threads "$threads" >"$TMPDIR/$threads.json"

@@ -177,14 +177,16 @@ def roll(pods: list[Pod], market: str) -> None:
     """Writes through every pod, and replaces each in turn, as a rolling update does."""
     for pod in pods:
         pod.wait_until_ready()
+    # The manifests turn strict mode on, so the market opens on a second operator's word.
     pods[0].call("market", "apply", market, "--yes")
+    pods[0].call("override", "approve", "1", "--yes", "--token-file", "second.token")
     for pod in reversed(pods):
         pod.call("shift", "OIL", "up", "--reason", "a drill", "--yes")
         pod.delete()
         pod.process = pod.start()
         pod.wait_until_ready()
     deadline = time.monotonic() + PATIENCE_SECONDS
-    while any(int(pod.status()["sequence"]) < 1 + len(pods) for pod in pods):
+    while any(int(pod.status()["sequence"]) < 2 + len(pods) for pod in pods):
         assert time.monotonic() < deadline, "a pod lacks a command"
     for pod in pods:
         written = {path.name for path in pod.root.iterdir()}

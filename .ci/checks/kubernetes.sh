@@ -26,6 +26,7 @@ for secret in clearing-tls clearing-etcd; do
     -addext basicConstraints=CA:FALSE -addext "subjectAltName=IP:$network.1,IP:$network.2,IP:$network.3,IP:$network.4" 2>/dev/null
 done
 "$CLEARING" token operator-1 --role operator --callers-file clearing-callers/callers.toml >operator.token
+"$CLEARING" token operator-2 --role operator --callers-file clearing-callers/callers.toml >second.token
 openssl rand -hex 16 >clearing-etcd/password
 
 etcd --listen-client-urls "$etcd_url" --advertise-client-urls "$etcd_url" --initial-cluster "default=http://$network.1:2380" \

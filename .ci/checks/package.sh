@@ -6,11 +6,13 @@ set -euo pipefail
 install_and_run() {
   local root=$TMPDIR/$1
   shift
+  # Cargo would keep the code that it generated from an earlier commit's API.
+  cargo clean --quiet --package clearing-engine --target-dir "$CARGO_TARGET_DIR/install"
   cargo install --quiet --locked --debug --target-dir "$CARGO_TARGET_DIR/install" --root "$root" "$@"
   (cd "$root" && bin/clearing demo | tail -n 3)
 }
 
-install_and_run from-git --git "file://$PWD" --rev "$(git rev-parse HEAD)" clearing-engine
+install_and_run from-git --git "file://$PWD" --rev "$(git rev-parse HEAD)"
 
 cargo package --quiet --locked --no-verify --target-dir "$TMPDIR"
 tar -xzf "$TMPDIR"/package/clearing-engine-*.crate -C "$TMPDIR"

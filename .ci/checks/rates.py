@@ -38,7 +38,7 @@ def read_rows(path: Path) -> list[list[str]]:
     return list(csv.reader(path.read_text("utf-8-sig").splitlines()))[1:]
 
 
-def check_liquidity_factor(clearing: str, real: Path, today: date) -> None:
+def check_liquidity_factor(clearing: str, real: Path, today: date, file: str) -> None:
     """The first meeting is on the 6th, so the factor comes from the history."""
     key_rates = {row[0]: row[1] for row in read_rows(real / "key_rate.csv")}
     gaps = []
@@ -56,7 +56,7 @@ def check_liquidity_factor(clearing: str, real: Path, today: date) -> None:
             *("key-rate", "--date", str(today)),
             *("--meetings", meetings, "--futures", futures),
             *("--key-rate-history", real / "key_rate.csv"),
-            *("--ruonia-history", real / "ruonia.csv"),
+            *("--ruonia-history", real / file),
         )
     factor = json.loads(answer)["liquidity_factor"]
     print(f"{today}: LF {factor['value']:.6f} from {factor['history_days']} days")
@@ -69,7 +69,8 @@ def main() -> None:
     clearing, real = sys.argv[1], Path(sys.argv[2])
     check_yields(clearing, real)
     for today in (date(2025, 6, 2), date(2026, 4, 2)):
-        check_liquidity_factor(clearing, real, today)
+        check_liquidity_factor(clearing, real, today, "ruonia.csv")
+    check_liquidity_factor(clearing, real, date(2026, 3, 2), "ruonia_cbr.xlsx")
 
 
 if __name__ == "__main__":
