@@ -9,6 +9,9 @@ use crate::wire::rates::key_rate::MAX_HISTORY_DAYS;
 /// Entries in any list that [`LONG_LISTS`] does not name.
 pub(super) const MAX_LIST_ENTRIES: usize = 10_000;
 
+/// The message that is also counted across all the lists of a request.
+pub(super) const POSITION: &str = "clearing.v1.Position";
+
 /// The lists that may be longer, by their full names.
 #[rustfmt::skip]
 pub(super) const LONG_LISTS: &[(&str, usize)] = &[

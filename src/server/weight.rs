@@ -7,7 +7,8 @@ use foldhash::HashMap;
 use prost::encoding::{WireType, decode_key, decode_varint};
 use prost_reflect::{FieldDescriptor, Kind, MessageDescriptor};
 
-use super::lists::{LONG_LISTS, MAX_LIST_ENTRIES};
+use super::lists::{LONG_LISTS, MAX_LIST_ENTRIES, POSITION};
+use crate::market::limits::MAX_POSITIONS;
 use crate::market::{Fault, FaultKind};
 
 /// How many times a request's bytes are held: as received, decoded, hashed and journalled.
@@ -37,6 +38,7 @@ struct Shape {
     /// Its lists and messages. Other fields weigh only their bytes.
     parts: Vec<Part>,
     has_lists: bool,
+    is_position: bool,
 }
 
 struct Part {
@@ -65,7 +67,10 @@ impl Shapes {
         self.by_name.insert(message.full_name().to_owned(), id);
         self.all.push(Shape::default());
 
-        let mut shape = Shape::default();
+        let mut shape = Shape {
+            is_position: message.full_name() == POSITION,
+            ..Shape::default()
+        };
         for field in message.fields() {
             let (entry, limit) = (self.entry_of(&field), limit_of(&field));
             shape.result_bytes += RESULT_BYTES;
@@ -99,11 +104,25 @@ impl Shapes {
 
     /// The most bytes that this message takes until it is answered, unless one of its lists is too long.
     pub(super) fn weigh(&self, shape: ShapeId, message: &[u8]) -> Result<u64, Fault> {
-        Ok(COPIES * message.len() as u64 + self.weigh_parts(shape, message, 0)?)
+        let mut positions = 0;
+        let parts = self.weigh_parts(shape, message, 0, &mut positions)?;
+        Fault::check_limit(
+            "positions and trades in the batch",
+            positions,
+            MAX_POSITIONS,
+        )?;
+        Ok(COPIES * message.len() as u64 + parts)
     }
 
-    fn weigh_parts(&self, shape: ShapeId, mut rest: &[u8], depth: usize) -> Result<u64, Fault> {
+    fn weigh_parts(
+        &self,
+        shape: ShapeId,
+        mut rest: &[u8],
+        depth: usize,
+        positions: &mut usize,
+    ) -> Result<u64, Fault> {
         let shape = &self.all[shape.0];
+        *positions += usize::from(shape.is_position);
         let mut weight = shape.result_bytes;
         if shape.parts.is_empty() {
             return Ok(weight);
@@ -117,7 +136,7 @@ impl Shapes {
             };
             let part = &shape.parts[index];
             if let (Entry::Message(inner), Some(content)) = (part.entry, content) {
-                let inside = self.weigh_parts(inner, content, depth + 1);
+                let inside = self.weigh_parts(inner, content, depth + 1, positions);
                 weight += inside.map_err(|fault| match part.limit {
                     Some(_) => fault.under(&format!("{}[{}]", part.name, counts[index])),
                     None => fault.under(&part.name),
@@ -237,6 +256,27 @@ mod tests {
         let unpacked = [3 << 3, 1].repeat(10_001);
         assert!(weigh("SubscribeRequest", &unpacked[2..]).is_ok());
         assert!(weigh("SubscribeRequest", &unpacked).is_err());
+    }
+
+    #[test]
+    fn positions_and_trades_are_counted_across_a_batch() {
+        let batch = |trades| {
+            let portfolio = v1::Portfolio {
+                positions: vec![Default::default(); MAX_POSITIONS / 2 - 1],
+                trades: vec![Default::default(); trades],
+                ..Default::default()
+            };
+            let request = v1::CalculateMarginsRequest {
+                portfolios: vec![portfolio; 2],
+                ..Default::default()
+            };
+            weigh("CalculateMarginsRequest", &request.encode_to_vec())
+        };
+        assert!(batch(1).is_ok());
+        assert_eq!(
+            batch(2).unwrap_err(),
+            "positions and trades in the batch = 100002: is past the limit of 100000"
+        );
     }
 
     #[test]

@@ -20,7 +20,7 @@ use crate::proto::v1::what_if::Pending;
 use crate::proto::v1::{self, CalculateMarginsRequest, CalculateMarginsResponse};
 use crate::runtime::{Refusal, Runtime};
 use crate::store::Store;
-use crate::wire::margin::{Basis, count_positions, read_category, write_asset_margins};
+use crate::wire::margin::{Basis, read_category, write_asset_margins};
 use crate::wire::{read_time, write_time};
 
 /// A batch this small is answered in less time than handing it to another thread takes.
@@ -142,7 +142,8 @@ impl MarginService for Margins {
         request: Request<CalculateMarginsRequest>,
     ) -> Reply<CalculateMarginsResponse> {
         let batch = request.into_inner();
-        let size = count_positions(&batch.portfolios)?.max(batch.portfolios.len());
+        let rows = |it: &v1::Portfolio| (it.positions.len() + it.trades.len()).max(1);
+        let size: usize = batch.portfolios.iter().map(rows).sum();
         let is_slight = size <= MAX_INLINE_POSITIONS
             && !batch.explain
             && batch.as_of.is_none()
@@ -195,7 +196,6 @@ impl MarginService for Margins {
                         )
                         .into());
                     }
-                    count_positions(&batch.portfolios)?;
                     let batch = Some(computing(move || cut.0.answer(&batch)).await?);
                     Ok(v1::StreamMarginsResponse { batch })
                 }
@@ -214,7 +214,6 @@ impl MarginService for Margins {
         request: Request<v1::ExplainMarginChangeRequest>,
     ) -> Reply<v1::ExplainMarginChangeResponse> {
         let (margins, request) = (self.clone(), request.into_inner());
-        count_positions(&request.portfolios)?;
         request.since.ok_or_else(|| Fault::missing("since"))?;
         computing(move || {
             let (earlier, later) = (

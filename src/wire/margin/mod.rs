@@ -11,7 +11,7 @@ use self::working::write_working;
 use super::bounds::read_shift;
 use super::{parse, read_enum, write_fault};
 use crate::margin::{Calculator, Category, Margin, Market, Offsets, Position, Terms, attribute};
-use crate::market::limits::{MAX_PORTFOLIO_FAULTS, MAX_POSITIONS, MAX_SUPPOSED_SHIFTS};
+use crate::market::limits::{MAX_PORTFOLIO_FAULTS, MAX_SUPPOSED_SHIFTS};
 use crate::market::{Fault, Faults};
 use crate::proto::v1;
 
@@ -145,15 +145,6 @@ impl Basis {
             };
         portfolios.iter().zip(read).map(write).collect()
     }
-}
-
-/// The positions and trades of a batch, which may not be more than one portfolio's limit.
-pub(crate) fn count_positions(portfolios: &[v1::Portfolio]) -> Result<usize, Fault> {
-    let count = portfolios
-        .iter()
-        .map(|portfolio| portfolio.positions.len() + portfolio.trades.len())
-        .sum();
-    Fault::check_limit("positions and trades in the batch", count, MAX_POSITIONS).map(|()| count)
 }
 
 pub(crate) fn read_category(number: i32) -> Result<Category, Fault> {
