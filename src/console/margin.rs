@@ -76,6 +76,8 @@ impl Scene {
             .split_at(accounts.portfolios.len().min(EXPLAINED_ACCOUNTS));
         let mut answers = [basis.answer(first, true), basis.answer(rest, false)].concat();
         accounts.origins.locate(&mut answers);
+        let doubts = answers.iter().flat_map(wording::describe_warnings);
+        accounts.warnings.extend(doubts);
         Ok((
             answers.into_iter().map(account).collect(),
             accounts.warnings,

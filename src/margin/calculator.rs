@@ -7,7 +7,7 @@ use super::grid::{LANES, POINTS, Profile, larger};
 use super::holding::{self, Holding, Instrument, NetPosition, by_asset};
 use super::scenarios::{AssetScenarios, rate_index};
 use super::working::Recorder;
-use super::{Market, Money, Offsets, Position, Terms, Working, direct, tables};
+use super::{FutureInputs, Market, Money, Offsets, Position, Terms, Working, direct, tables};
 use crate::market::limits::{MAX_PORTFOLIO_FAULTS, MAX_POSITIONS, MAX_QUANTITY};
 use crate::market::{Fault, FaultKind, Faults, Price};
 use crate::vol::Instructions;
@@ -79,6 +79,28 @@ impl<'a> Calculator<'a> {
         self.read(field, positions).map(drop)
     }
 
+    /// The positions whose prices are likely slips. They count in the variation margin all the same.
+    pub(crate) fn doubts(&self, positions: &[Position]) -> Faults {
+        let doubt = |(index, position): (usize, &Position)| {
+            let price = position.price?;
+            let instrument = self.market.find(position.instrument, self.time).ok()?;
+            let (future, settled) = self.settlement(instrument);
+            // A premium may well grow tenfold, so an option is measured by its future too.
+            let size = future.settlement_price.to_f64().abs().max(future.scale);
+            ((price.to_f64() - settled.to_f64()).abs() > size / 2.0).then(|| {
+                let rule = format!("is far from the settlement price, {settled}; check its unit");
+                Fault::invalid(format!("positions[{index}].price"), price, rule)
+            })
+        };
+        let mut doubts = positions.iter().enumerate().filter_map(doubt);
+        let mut named: Faults = doubts.by_ref().take(MAX_PORTFOLIO_FAULTS).collect();
+        if let rest @ 1.. = doubts.count() {
+            let rule = format!("have {rest} more of such prices");
+            named.add(Fault::invalid("positions", "", rule));
+        }
+        named
+    }
+
     /// Takes the positions in, and returns their variation margin.
     fn read(&mut self, field: &str, positions: &[Position]) -> Result<Option<Money>, Faults> {
         Fault::check_limit(field, positions.len(), MAX_POSITIONS)?;
@@ -126,17 +148,16 @@ impl<'a> Calculator<'a> {
             quantity: position.quantity as f64,
         });
         match position.price {
-            Some(price) if is_priced => self.variation(instrument, position.quantity, price),
+            Some(price) if is_priced => {
+                let (future, settled) = self.settlement(instrument);
+                Money::variation(future, position.quantity, price, settled)
+            }
             _ => Ok(Money::default()),
         }
     }
 
-    fn variation(
-        &self,
-        instrument: Instrument,
-        quantity: i64,
-        price: Price,
-    ) -> Result<Money, Fault> {
+    /// An instrument's future, and its own settlement price.
+    fn settlement(&self, instrument: Instrument) -> (&FutureInputs, Price) {
         let future = &self.market.assets[instrument.asset()].inputs.futures[instrument.future()];
         let settlement_price = if instrument.is_option() {
             let strike = future.series[instrument.series()].strikes[instrument.strike()];
@@ -144,7 +165,7 @@ impl<'a> Calculator<'a> {
         } else {
             future.settlement_price
         };
-        Money::variation(future, quantity, price, settlement_price)
+        (future, settlement_price)
     }
 
     fn total<'b>(&'b self, terms: Terms, recorder: Option<&mut Recorder<'b>>) -> f64 {

@@ -281,3 +281,40 @@ fn the_example_prints_what_the_manual_shows_and_draws_its_losses() {
         out.matches(", set by ").count()
     );
 }
+
+#[test]
+fn a_price_in_another_unit_counts_and_is_named() {
+    let desk = Desk::new(None);
+    let run = |rows: &str| {
+        desk.write(
+            "book.csv",
+            &format!("account,instrument,quantity,price\n{rows}"),
+        );
+        let (code, out, err) = desk.run("margin book.csv --market EXAMPLE/published --csv");
+        assert_eq!(code, 0, "{err}");
+        (out, err)
+    };
+    let (_, err) = run("a,OIL-2,1,60\na,OIL-APR:C:84,1,0.01\na,OIL-APR:P:56,1,9\n");
+    assert_eq!(err, "");
+    for row in [
+        "OIL-2,1,8150",
+        "OIL-2,1,8.15",
+        "OIL-2,1,0",
+        "FX-1,1,81.2",
+        "OIL-APR:C:84,1,84",
+    ] {
+        let (_, err) = run(&format!("a,OIL-2,1,81.92\na,{row}\n"));
+        assert!(
+            err.starts_with("warning: a: book.csv, line 3, column price = "),
+            "{err}"
+        );
+        assert_eq!(err.lines().count(), 1, "{err}");
+    }
+    let (out, err) = run(&"a,OIL-2,1,8150\n".repeat(1_000));
+    assert!(
+        err.contains("far from the settlement price, 81.92"),
+        "{err}"
+    );
+    assert!(err.trim_end().ends_with("more of such prices"), "{err}");
+    assert!(out.contains(",-"), "the loss is still given: {out}");
+}

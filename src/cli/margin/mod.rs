@@ -20,7 +20,7 @@ use crate::plot;
 use crate::proto::v1::market_moment::Moment as AsOf;
 use crate::proto::v1::{self, Direction, what_if::Pending};
 use crate::wire::margin::Basis;
-use crate::wire::margin::wording::describe_fault;
+use crate::wire::margin::wording::{describe_fault, describe_warnings};
 use crate::wire::write_time;
 
 /// Portfolios that one thread, or one call, takes at a time.
@@ -159,6 +159,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<(), Failure> {
 
     let mut answer = margins(arguments, portfolios)?;
     origins.locate(&mut answer.portfolios);
+    for warning in answer.portfolios.iter().flat_map(describe_warnings) {
+        remark(format!("warning: {warning}"));
+    }
     if let Some(path) = &arguments.plot {
         draw(path, &answer.portfolios)?;
     }

@@ -226,6 +226,11 @@ where
 impl Origins {
     /// The faults of the portfolio at `place`: those of its rows, and those of its answer, each by file and line.
     pub(crate) fn faults(&self, place: usize, answered: Vec<v1::Fault>) -> Vec<v1::Fault> {
+        let own = self.accounts[place].faults.iter().map(write_fault);
+        own.chain(self.at_lines(place, answered)).collect()
+    }
+
+    fn at_lines(&self, place: usize, answered: Vec<v1::Fault>) -> Vec<v1::Fault> {
         let origin = &self.accounts[place];
         let locate = |field: &str| {
             let (list, rest) = field.split_once('[')?;
@@ -241,17 +246,13 @@ impl Origins {
             field: locate(&fault.field).unwrap_or(fault.field),
             ..fault
         });
-        origin
-            .faults
-            .iter()
-            .map(write_fault)
-            .chain(answered)
-            .collect()
+        answered.collect()
     }
 
-    /// Lays each answer's faults at their lines. A portfolio that lost a row keeps no figure.
+    /// Lays each answer's faults and warnings at their lines. A portfolio that lost a row keeps no figure.
     pub(crate) fn locate(&self, answers: &mut [v1::PortfolioMargin]) {
         for (place, answer) in answers.iter_mut().enumerate() {
+            answer.warnings = self.at_lines(place, std::mem::take(&mut answer.warnings));
             let faults = self.faults(place, std::mem::take(&mut answer.faults));
             if !faults.is_empty() {
                 *answer = v1::PortfolioMargin {

@@ -74,6 +74,9 @@ impl Basis {
                 working,
                 ..Default::default()
             };
+            if margin.variation.is_some() {
+                answer.warnings = write_faults(&present.doubts(&positions));
+            }
             if self.supposed.is_some() || !portfolio.trades.is_empty() {
                 let trades = read_positions("trades", &portfolio.trades)?;
                 supposed.check("trades", &trades)?;

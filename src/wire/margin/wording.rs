@@ -109,3 +109,9 @@ pub(crate) fn describe_price(price: f64) -> String {
 pub(crate) fn describe_roubles(roubles: f64) -> String {
     format!("{:.2}", (100.0 * roubles).round() / 100.0 + 0.0)
 }
+
+/// A portfolio's warnings, each after its account.
+pub(crate) fn describe_warnings(answer: &v1::PortfolioMargin) -> impl Iterator<Item = String> {
+    let describe = |warning| format!("{}: {}", answer.account, describe_fault(warning));
+    answer.warnings.iter().map(describe)
+}
