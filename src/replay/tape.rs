@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use jiff::{SignedDuration, Timestamp};
 
 use crate::files::order_log::{Before, Logs, Row};
-use crate::market::{Calendar, OrderEvent};
+use crate::market::{Calendar, Fault, OrderEvent};
 
 /// A log ends with trading, so a session that starts this soon after its last row belongs to its day.
 const LAST_SESSION_WITHIN: SignedDuration = SignedDuration::from_mins(30);
@@ -80,6 +80,18 @@ impl Tape {
         let session = calendar.sessions_after(last).next();
         let soon = session.filter(|slot| slot.start <= last + LAST_SESSION_WITHIN);
         until.or(soon.map(|slot| slot.end)).unwrap_or(last)
+    }
+
+    /// Why what was played is not the logs' day, if it is not.
+    pub(crate) fn fault(&self) -> Option<Fault> {
+        self.logs.fault().cloned().or_else(|| {
+            let mut played = self.meanings.iter().filter(|meaning| meaning.rows > 0);
+            let first = played.clone().next()?;
+            let rule = "is not in the market, nor is any other instrument of the logs";
+            played
+                .all(|meaning| !meaning.is_listed)
+                .then(|| Fault::invalid("instrument", &first.instrument, rule))
+        })
     }
 
     /// Plays the rows up to `until`, or else all of them.

@@ -99,10 +99,16 @@ fn symbols_are_mapped_and_refused_events_are_counted() {
     let desk = Desk::new();
     desk.write("log", rows.replace("OIL-4.26", "OLJ6"))
         .write("symbols.csv", "SECID;SHORTNAME\nOLJ6;OIL-4.26\n");
-    let day = desk.json("replay log --market @market");
+    desk.refuses(
+        "replay log --market @market",
+        3,
+        "instrument = OLJ6: is not in the market",
+    );
+    desk.write("mixed", rows.replacen("OIL-4.26", "OLJ6", 1));
+    let day = desk.json("replay mixed --market @market");
     assert_eq!(
         day["input"]["unknown_instruments"],
-        json!([{"instrument": "OLJ6", "rows": 2}])
+        json!([{"instrument": "OLJ6", "rows": 1}])
     );
     let out = desk
         .ok("replay log --market @market --symbols symbols.csv")
@@ -131,7 +137,7 @@ fn a_changed_day_stands_beside_the_unchanged_one() {
     );
     has(&desk.read("day.svg"), "unchanged corridor");
     for (set, message) in [
-        ("OIL.margin_rate1=0.3", "margin_rate"),
+        ("OIL.margin_rate1=0.3", ", after --set OIL.margin_rate1=0.3"),
         ("OIL.margin_rate1=x", "--set OIL.margin_rate1 = x"),
         ("OIL.margin_rat1=0.1", "margin_rate1"),
         (

@@ -85,7 +85,7 @@ pub(super) fn account(tape: &Tape, refusals: &Refusals) -> Value {
         "logs": logs.map(|log| json!({"file": log.name, "rows": log.rows})).collect::<Value>(),
         "first_time": tape.span[0],
         "last_time": tape.span[1],
-        "fault": tape.logs.fault().map(Fault::to_string),
+        "fault": tape.fault().as_ref().map(Fault::to_string),
         "replication_rows": tape.idle_rows,
         "unknown_instruments": unlisted.map(|(name, rows)| json!({"instrument": name, "rows": rows})).collect::<Value>(),
         "refused_events": refusals.count,
@@ -146,8 +146,5 @@ pub(super) fn write_account(
 
 /// The command's verdict, which follows its account.
 pub(super) fn verdict(tape: &Tape) -> Result<(), Failure> {
-    tape.logs
-        .fault()
-        .cloned()
-        .map_or(Ok(()), |fault| Err(fault.into()))
+    tape.fault().map_or(Ok(()), |fault| Err(fault.into()))
 }

@@ -184,7 +184,19 @@ fn changed(market: &Market, assignments: &[String], places: &mut Places) -> Resu
             );
         }
     }
-    market.completed(&Market::default(), places)?;
+    // A rule that ties two parameters may name the one that was left alone.
+    let blame = |mut fault: Fault| {
+        if !fault.field.contains("--set") {
+            fault.rule = format!(
+                "{}, after --set {}",
+                fault.rule,
+                assignments.join(" --set ")
+            );
+        }
+        fault
+    };
+    let completed = market.completed(&Market::default(), places);
+    completed.map_err(|faults| faults.into_iter().map(blame).collect::<Faults>())?;
     Ok(market)
 }
 
