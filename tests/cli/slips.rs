@@ -211,3 +211,16 @@ async fn an_empty_export_and_a_moment_to_come_get_a_warning() {
     );
     assert_eq!(desk.run("history show BANK --at 10:00").err, "");
 }
+
+#[tokio::test]
+async fn a_corrected_price_is_explained_as_one() {
+    let desk = Desk::loaded();
+    let session = "session run --samples market/samples.csv -y";
+    desk.ok(session);
+    assert!(!desk.ok("explain price OIL").contains("correction"));
+    desk.ok(&format!("{session} --replace --reason stray-quote"));
+    has(
+        &desk.ok("explain price OIL"),
+        "as a correction: stray-quote",
+    );
+}

@@ -38,6 +38,13 @@ pub(super) fn accounts(
     {
         accounts.push(spot(settlement));
     }
+    if let Some(v1::Correction { reason, .. }) = &settlement.correction {
+        for account in &mut accounts {
+            let headline =
+                format!("This replaced the session's first result, as a correction: {reason}");
+            account.headlines.push(headline);
+        }
+    }
     accounts
 }
 
