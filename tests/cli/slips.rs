@@ -218,7 +218,7 @@ async fn a_corrected_price_is_explained_as_one() {
     let session = "session run --samples market/samples.csv -y";
     desk.ok(session);
     assert!(!desk.ok("explain price OIL").contains("correction"));
-    desk.ok(&format!("{session} --replace --reason stray-quote"));
+    desk.ok(&format!("{session} OIL --replace --reason stray-quote"));
     has(
         &desk.ok("explain price OIL"),
         "as a correction: stray-quote",
