@@ -16,7 +16,7 @@ pub(crate) fn read_add(add: &v1::OrderAdd) -> Result<OrderEvent, Fault> {
     Ok(OrderEvent::Add {
         id: add.order_id,
         side: side.map_err(|fault| fault.under("side"))?,
-        price: read_price(&add.price)?,
+        price: read_price("price", &add.price)?,
         volume: add.volume,
         negotiated: add.negotiated,
     })
@@ -25,21 +25,25 @@ pub(crate) fn read_add(add: &v1::OrderAdd) -> Result<OrderEvent, Fault> {
 pub(crate) fn read_change(change: &v1::OrderChange) -> Result<OrderEvent, Fault> {
     Ok(OrderEvent::Change {
         id: change.order_id,
-        price: change.price.as_deref().map(read_price).transpose()?,
+        price: change
+            .price
+            .as_deref()
+            .map(|text| read_price("price", text))
+            .transpose()?,
         volume: change.volume,
     })
 }
 
 pub(crate) fn read_trade(trade: &v1::Trade) -> Result<OrderEvent, Fault> {
     Ok(OrderEvent::Trade {
-        price: read_price(&trade.price)?,
+        price: read_price("price", &trade.price)?,
         volume: trade.volume,
         negotiated: trade.negotiated,
     })
 }
 
-fn read_price(text: &str) -> Result<Price, Fault> {
-    parse(text).map_err(|fault| fault.under("price"))
+pub(crate) fn read_price(field: &str, text: &str) -> Result<Price, Fault> {
+    parse(text).map_err(|fault| fault.under(field))
 }
 
 /// Only a new order and a trade name their instrument.

@@ -13,7 +13,7 @@ use crate::proto::v1::market_event::Kind;
 use crate::proto::v1::{self, FeedRequest, MarketEvent, Rejection, Segment};
 use crate::rates::{check_rate, check_volume};
 use crate::risk::Sample;
-use crate::wire::order::{read_add, read_change, read_trade};
+use crate::wire::order::{read_add, read_change, read_price, read_trade};
 use crate::wire::read_time;
 use crate::wire::volatility::read_forward;
 
@@ -373,10 +373,6 @@ fn order_id_of(event: &MarketEvent) -> Option<u64> {
         Kind::Cancel(cancel) => Some(cancel.order_id),
         Kind::Trade(_) | Kind::SpotQuote(_) | Kind::CurrentQuote(_) => None,
     }
-}
-
-fn read_price(field: &str, text: &str) -> Result<Price, Fault> {
-    text.parse().map_err(|fault: Fault| fault.under(field))
 }
 
 fn read_volume(volume: u64) -> Result<u64, Fault> {
