@@ -18,7 +18,7 @@ use crate::files::market::text::date;
 use crate::files::table::{Hints, parse_date};
 
 use crate::proto::v1::session_service_client::SessionServiceClient;
-use crate::proto::v1::{self, ManualPriceGround, StepKind};
+use crate::proto::v1::{self, ConcernCode, ManualPriceGround, StepKind};
 use crate::wire::write_date;
 
 #[derive(Debug, clap::Subcommand)]
@@ -313,6 +313,12 @@ fn describe(preview: &v1::RunSessionResponse, takes_pending: bool, before: &Docu
         changes.note("It closes the day: contracts whose last trading day it is leave, and terms count from the next one.");
     }
     let report = preview.report.clone().unwrap_or_default();
+    let mut concerns = preview.receipt.iter().flat_map(|receipt| &receipt.concerns);
+    if report.correction.is_some()
+        && !concerns.any(|concern| concern.code() == ConcernCode::PriceCorrected)
+    {
+        changes.note("No settlement price changes.");
+    }
     let date = date(report.date);
     changes.note(match report.correction {
         Some(_) => format!(

@@ -224,3 +224,20 @@ async fn a_corrected_price_is_explained_as_one() {
         "as a correction: stray-quote",
     );
 }
+
+#[tokio::test]
+async fn a_replacement_that_corrects_no_price_says_so() {
+    let desk = Desk::loaded();
+    let (session, same) = (
+        "session run --samples market/samples.csv -y",
+        "No settlement price changes.",
+    );
+    assert!(!desk.run(session).err.contains(same));
+    let replace = format!("{session} OIL --replace --reason again");
+    has(&desk.run(&replace).err, same);
+    let other = desk.run(&format!(
+        "{replace} --manual-price OIL-1=81 --ground final_settlement"
+    ));
+    has(&other.err, "is corrected to 81");
+    assert!(!other.err.contains(same));
+}
