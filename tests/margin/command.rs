@@ -228,6 +228,25 @@ fn the_working_says_when_a_gain_offsets_nothing() {
 }
 
 #[test]
+fn the_working_names_an_asset_whose_futures_are_margined_apart() {
+    let desk = Desk::new(None);
+    desk.write(
+        "p.csv",
+        "instrument,quantity\nBANK-1,5\nBANK-2,-5\nRATE-1,5\nRATE-2,-5\nOIL-1,1\n",
+    );
+    for (offsets, expected) in [("netting", &["RATE"][..]), ("none", &["BANK", "RATE"])] {
+        let out = desk.ok(&format!(
+            "margin p.csv --market EXAMPLE/published --explain --offsets {offsets}"
+        ));
+        let named = out.lines().filter_map(|line| {
+            let (asset, _) = line.split_once("'s futures are margined apart")?;
+            Some(asset.trim())
+        });
+        assert_eq!(named.collect::<Vec<_>>(), expected, "{out}");
+    }
+}
+
+#[test]
 fn accounts_with_like_names_are_kept_apart_and_warned_of() {
     let desk = Desk::new(None);
     desk.write(

@@ -1,5 +1,6 @@
 //! Margins, their working and their changes, as people and programs read them.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use rust_decimal::Decimal;
@@ -16,6 +17,8 @@ use crate::wire::margin::wording::{
 
 /// What stands in a table for people where a portfolio has no margin.
 const FAILED: &str = "-";
+/// What the working leans on most, for a reader who has not seen the manual.
+const MARGIN_RATE: &str = "The margin rate is the move that margin must cover, for most assets as a share of the underlying's price: 100% of it is that whole move.";
 
 fn describe_faults(faults: &[v1::Fault]) -> String {
     faults
@@ -108,6 +111,10 @@ pub(super) fn print_margins(
                 )?;
             }
         }
+        if any(|portfolio| portfolio.working.is_some()) {
+            writeln!(out)?;
+            say(out, MARGIN_RATE)?;
+        }
         Ok(())
     })
 }
@@ -152,7 +159,28 @@ fn write_working(
         }
         table.write(out)?;
     }
+    for asset in split_assets(working) {
+        say(
+            out,
+            format!(
+                "  {asset}'s futures are margined apart: they offset only within its inter-month spread, and with offsets on."
+            ),
+        )?;
+    }
     Ok(())
+}
+
+/// The assets whose futures fall into more than one unit.
+fn split_assets(working: &v1::MarginWorking) -> impl Iterator<Item = &str> {
+    let mut units = BTreeMap::<&str, usize>::new();
+    for unit in &working.units {
+        for futures in unit.futures.chunk_by(|one, other| one.asset == other.asset) {
+            *units.entry(&futures[0].asset).or_default() += 1;
+        }
+    }
+    units
+        .into_iter()
+        .filter_map(|(asset, units)| (units > 1).then_some(asset))
 }
 
 /// With no `clock` there is no server, and so no causes.
